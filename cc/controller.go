@@ -1,0 +1,89 @@
+// Package cc defines congestion controllers whose window may be any fraction
+// of a segment, and provides Reno and DCTCP.
+//
+// A controller only does arithmetic. The sender keeps the window and the
+// slow-start threshold, holds them above the floor, decides when a signal is
+// news, spreads a reduction over a round trip and undoes a mistaken one.
+//
+// The package imports only the standard library.
+package cc
+
+import "time"
+
+// Controller decides the window of one connection. Its methods are never
+// called concurrently, and must not block.
+type Controller interface {
+	// Traits says what the controller needs from the connection.
+	Traits() Traits
+
+	// OnAck returns the window after an acknowledgement that delivered data.
+	// The sender ignores the answer if Ack.MayGrow is false and the window
+	// grew.
+	OnAck(Ack) Window
+
+	// OnCongestion returns the window to fall to, which also becomes the
+	// slow-start threshold. It is called at most once for each kind of signal
+	// in a window of data.
+	OnCongestion(Congestion) Window
+}
+
+// Factory makes a controller for a new connection.
+type Factory func() Controller
+
+// Traits are the fixed properties of a controller.
+type Traits struct {
+	// Name identifies the controller in flags and statistics.
+	Name string
+
+	// CountsMarks asks for feedback on each CE mark (RFC 8257 §3.2), in place
+	// of one signal per round trip (RFC 3168 §6.1.3).
+	CountsMarks bool
+}
+
+// State is the sender's state just before an event.
+type State struct {
+	// Window is the congestion window, W.
+	Window Window
+	// Threshold is the slow-start threshold.
+	Threshold Window
+	// MSS is the payload of a full segment, in bytes.
+	MSS int
+	// Standard is set if the floor is two segments or more. The controller
+	// should then follow its specification to the letter.
+	Standard bool
+	// Age is the time since the connection was opened.
+	Age time.Duration
+	// RTT is the latest round-trip time, and MinRTT the least in recent minutes.
+	RTT, MinRTT time.Duration
+}
+
+// Ack reports that data has reached the receiver.
+type Ack struct {
+	State
+	// Delivered counts the bytes newly acknowledged, cumulatively or by SACK.
+	Delivered int
+	// Marked is set if the acknowledgement echoed a CE mark.
+	Marked bool
+	// EndsRound is set once per round trip, or on every acknowledgement if
+	// segments are further apart than that.
+	EndsRound bool
+	// MayGrow is false during a reduction, and while the application or the
+	// receiver keeps the sender from using the window that it has.
+	MayGrow bool
+}
+
+// Congestion reports a sign of congestion.
+type Congestion struct {
+	State
+	Signal Signal
+}
+
+// Signal is the way in which the path showed congestion.
+type Signal uint8
+
+// The signals.
+const (
+	Mark    Signal = iota + 1 // the receiver echoed a CE mark
+	Loss                      // later segments arrived and an earlier one did not
+	Timeout                   // the retransmission timer expired
+)

@@ -1,0 +1,5 @@
+//go:build !linux
+
+package pacing
+
+func newAlarm() alarm { return newRuntimeAlarm() }
