@@ -74,6 +74,14 @@ func Default() Run {
 	}
 }
 
+// StartOf returns when a flow, numbered from zero, begins to send. The starts
+// are spread evenly over the first quarter of the warm-up. Were all flows to
+// open at once, their initial windows would overflow the buffer, and standard
+// TCP would still be recovering from that when the measurement began.
+func (r Run) StartOf(flow int) time.Duration {
+	return r.Warmup / 4 / time.Duration(r.Flows) * time.Duration(flow)
+}
+
 // Validate reports a setting that no runner could carry out. Each runner checks
 // CC and MinWindow for itself.
 func (r Run) Validate() error {
