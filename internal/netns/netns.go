@@ -1,0 +1,67 @@
+// Package netns makes network namespaces, and runs code and processes in them.
+//
+// The namespaces have no name and no mount. Only descriptors, sockets and
+// processes keep one alive, so none outlasts the program, however it ends.
+// Nothing here can change the namespace that the program started in.
+//
+// The package builds everywhere, but works only on Linux. It imports nothing of
+// this module.
+package netns
+
+import (
+	"context"
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+)
+
+// Namespace is a network namespace with its loopback device up.
+type Namespace struct {
+	handle *os.File
+}
+
+// Close lets go of the namespace. The kernel removes it once the sockets,
+// devices and processes in it are gone too.
+func (ns *Namespace) Close() error { return ns.handle.Close() }
+
+// Dial connects from inside the namespace. The address must be an IP literal,
+// since names are resolved on other goroutines.
+func (ns *Namespace) Dial(ctx context.Context, network, address string) (net.Conn, error) {
+	return Make(ns, func() (net.Conn, error) { return new(net.Dialer).DialContext(ctx, network, address) })
+}
+
+// Listen listens inside the namespace.
+func (ns *Namespace) Listen(network, address string) (net.Listener, error) {
+	return Make(ns, func() (net.Listener, error) { return net.Listen(network, address) })
+}
+
+// Start starts cmd inside the namespace. The child is killed if this process
+// dies first.
+func (ns *Namespace) Start(cmd *exec.Cmd) error {
+	dieWithParent(cmd)
+	return ns.Do(cmd.Start)
+}
+
+// Sysctl changes a setting of the namespace, such as "net.ipv4.tcp_ecn". It
+// refuses one outside "net.", which would apply to the whole machine.
+func (ns *Namespace) Sysctl(name, value string) error {
+	if !strings.HasPrefix(name, "net.") {
+		return fmt.Errorf("sysctl %s does not belong to a network namespace", name)
+	}
+	path := filepath.Join("/proc/sys", strings.ReplaceAll(name, ".", "/"))
+	return ns.Do(func() error { return os.WriteFile(path, []byte(value), 0) })
+}
+
+// Make is Do for a function with a result. A socket or device stays in the
+// namespace where it was made, whichever goroutine uses it later.
+func Make[T any](ns *Namespace, create func() (T, error)) (T, error) {
+	var made T
+	err := ns.Do(func() (err error) {
+		made, err = create()
+		return err
+	})
+	return made, err
+}
