@@ -1,0 +1,72 @@
+package tcp
+
+import (
+	"time"
+
+	"github.com/subtcp/subtcp/pacing"
+)
+
+const (
+	initialReceiveBuffer = 128 << 10
+
+	// The receive buffer holds this many round trips of data: a sender in slow
+	// start is already sending twice what we last measured, and will double
+	// that before it hears from us.
+	receiveHeadroom = 4
+
+	// minUnsent is how much the application may always write ahead.
+	minUnsent = 16 << 10
+)
+
+// bufferTuner sizes the receive buffer by how fast the application reads, so
+// that a slow reader never earns a large one.
+type bufferTuner struct {
+	size  int
+	since pacing.Time
+	read  int // bytes since then
+	// echoRTT times the path for an end that only receives, from the age of
+	// the timestamps that come back on the peer's data.
+	echoRTT time.Duration
+}
+
+func (c *Conn) timeEcho(now pacing.Time, seg *Segment) {
+	if !c.timestamps.enabled || !seg.HasTimestamps {
+		return
+	}
+	// An echo is also old when the peer was idle, so believe a rise slowly.
+	age := time.Duration(c.timestampAt(now)-seg.TSEcr+1) * timestampTick
+	t := &c.tuner
+	t.echoRTT = min(age, t.echoRTT+t.echoRTT/8+timestampTick)
+}
+
+func (c *Conn) tuneReceiveBuffer(now pacing.Time, read int) {
+	t := &c.tuner
+	t.read += read
+	period := max(t.echoRTT, c.rtt.smoothed, timestampTick)
+	if !c.rtt.known && t.echoRTT == 0 {
+		period = initialRTO
+	}
+	elapsed := now.Sub(t.since)
+	if elapsed < period {
+		return
+	}
+	perRoundTrip := int64(t.read) * int64(period) / int64(elapsed)
+	t.size = max(t.size, int(min(receiveHeadroom*perRoundTrip, int64(c.options.ReceiveBuffer.Max))))
+	t.since, t.read = now, 0
+}
+
+// sendRoom returns how many bytes Write would take, and the most that it ever
+// would at the present window. Unsent data is held to two windows, so that the
+// delay taken out of the network does not gather here instead.
+func (c *Conn) sendRoom() (room, limit int) {
+	limit = c.options.SendBuffer.Max
+	if c.config.Memory.Exhausted() {
+		limit = min(limit, bufferReserve)
+	}
+	room = limit - int(c.snd.queued-c.snd.una)
+	if !c.options.SendBuffer.Fixed {
+		ahead := max(minUnsent, 4*c.path.mss, 2*min(c.congestion.window.Bytes(), c.snd.maxWindow))
+		room, limit = min(room, ahead-c.snd.unsent()), min(limit, ahead)
+	}
+	return max(room, 0), limit
+}

@@ -1,0 +1,61 @@
+package tcp
+
+import (
+	"github.com/subtcp/subtcp/cc"
+	"github.com/subtcp/subtcp/pacing"
+)
+
+// Sizes of window, in segments.
+const (
+	// From pacedBelow up, the fraction of a segment that pacing would recover
+	// is under 2% of the window, and not worth a timer.
+	pacedBelow = 64
+	// Below promptAckBelow, every segment asks to be acknowledged at once.
+	promptAckBelow = 4
+	// overdraft is how far the balance may be below zero when a paced segment
+	// leaves. It keeps the rate up while a receiver holds an ACK for a second
+	// segment, yet stops the sender soon if ACKs stop.
+	overdraft = 1
+)
+
+// immediately is a time that has always come.
+const immediately pacing.Time = 0
+
+// inFlight returns the bytes that we believe to be in the network: RFC 6675's pipe.
+func (c *Conn) inFlight() int { return max(c.board.flight.bytes-c.dupAcks*c.path.mss, 0) }
+
+// balance is the part of the window that is not in flight. A send debits it,
+// below zero if need be, and the ACK credits it back.
+func (c *Conn) balance() cc.Window { return c.congestion.window - cc.Bytes(c.inFlight()) }
+
+// departure returns when a segment of size bytes may leave, or Never if that
+// takes an ACK.
+//
+// There are two clocks. If the balance covers the segment it leaves at once,
+// as in any TCP. If not, it leaves sR/W after its predecessor, which below one
+// segment is d = (s/W - 1)R after a prompt ACK. The rate is W/R by either, so
+// nothing changes abruptly as W passes one segment or two.
+func (c *Conn) departure(size int) pacing.Time {
+	if at, decided := c.recovery.departure(c.inFlight(), size); decided {
+		return at
+	}
+	window, balance := c.congestion.window, c.balance()
+	switch {
+	case balance >= cc.Bytes(size):
+		return immediately
+	case c.standard() || window >= c.segments(pacedBelow):
+		if c.inFlight() == 0 {
+			return immediately
+		}
+		return pacing.Never
+	case balance <= -c.segments(overdraft):
+		return pacing.Never
+	}
+	return c.congestion.pacer.Due(size, window, c.rtt.pacingRTT())
+}
+
+// wantsPromptAck reports whether to set PSH, which makes Linux, and us,
+// acknowledge a lone segment without delay.
+func (c *Conn) wantsPromptAck() bool {
+	return !c.standard() && c.congestion.window < c.segments(promptAckBelow)
+}

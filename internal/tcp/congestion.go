@@ -1,0 +1,100 @@
+package tcp
+
+import (
+	"github.com/subtcp/subtcp/cc"
+	"github.com/subtcp/subtcp/pacing"
+)
+
+// congestion holds the congestion window, and the controller that steers it.
+type congestion struct {
+	controller cc.Controller
+	traits     cc.Traits
+	// window is W. Only timeouts take it below the floor.
+	window, threshold cc.Window
+	pacer             pacing.Pacer
+	// roundEnd is the transmission after which the next round trip begins.
+	roundEnd order
+}
+
+func (g *congestion) use(controller cc.Controller) {
+	g.controller, g.traits = controller, controller.Traits()
+}
+
+// SetController hands the present window to a new controller.
+func (c *Conn) SetController(factory cc.Factory) { c.congestion.use(factory()) }
+
+// standard reports whether the sender is standard TCP: no pacing, and
+// exponential back-off.
+func (c *Conn) standard() bool { return c.config.MinWindow >= cc.StandardMinWindow }
+
+func (c *Conn) segments(n int) cc.Window { return cc.Window(n) * cc.Bytes(c.path.mss) }
+
+// bounded keeps a controller's answer between the floor and TCP's limit.
+func (c *Conn) bounded(w cc.Window) cc.Window {
+	return min(max(w, cc.Segments(c.config.MinWindow, c.path.mss), 1), cc.MaxWindow)
+}
+
+// initialWindow is RFC 6928 §2.
+func (c *Conn) initialWindow() cc.Window {
+	return c.bounded(min(c.segments(10), max(c.segments(2), cc.Bytes(14600))))
+}
+
+func (c *Conn) openWindow(now pacing.Time) {
+	c.congestion.window, c.congestion.threshold = c.initialWindow(), cc.MaxWindow
+	if c.handshake.timeouts > 1 {
+		c.congestion.window = c.segments(1)
+	}
+	c.usage = windowUsage{lastSent: now, since: now}
+	c.tuner.since = now
+}
+
+func (c *Conn) controllerState(now pacing.Time) cc.State {
+	return cc.State{
+		Window:    c.congestion.window,
+		Threshold: c.congestion.threshold,
+		MSS:       c.path.mss,
+		Standard:  c.standard(),
+		Age:       now.Sub(c.opened),
+		RTT:       c.rtt.path,
+		MinRTT:    c.rtt.least.value,
+	}
+}
+
+func (c *Conn) informController(now pacing.Time, f *feedback) {
+	if f.bytes == 0 {
+		return
+	}
+	g := &c.congestion
+	event := cc.Ack{
+		State:     c.controllerState(now),
+		Delivered: f.bytes,
+		Marked:    f.marked,
+		EndsRound: f.newest.order > g.roundEnd,
+		MayGrow:   !f.marked && !c.recovery.reducing() && f.newest.start < c.usage.filledTo,
+	}
+	if event.EndsRound {
+		g.roundEnd = c.board.lastOrder
+	}
+	window := g.controller.OnAck(event)
+	if !event.MayGrow {
+		window = min(window, g.window)
+	}
+	g.window = c.bounded(window)
+}
+
+// respondToMark reduces the window once for each window of data (RFC 3168 §6.1.2).
+func (c *Conn) respondToMark(now pacing.Time, f *feedback) {
+	if !f.marked {
+		return
+	}
+	c.count(MarkEchoed)
+	c.undo = undo{} // the congestion was real
+	if c.congestion.traits.CountsMarks {
+		// A receiver that follows RFC 3168 repeats ECE until it sees CWR.
+		// Answering every echo keeps its count of marks close to the truth.
+		c.ecn.cwr = true
+	}
+	if f.ack > c.recovery.until {
+		c.reduce(now, cc.Mark)
+	}
+}

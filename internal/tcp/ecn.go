@@ -1,0 +1,74 @@
+package tcp
+
+import "gvisor.dev/gvisor/pkg/tcpip/header"
+
+// ecn is both ends of RFC 3168, and the receiver of RFC 8257.
+type ecn struct {
+	// capable is whether our data carries ECT. echoes is whether we report the
+	// marks on the peer's. They differ when only our first SYN asked for ECN,
+	// because the peer may have seen that one.
+	capable, echoes bool
+
+	ece bool // set ECE on what we send
+	cwr bool // set CWR on the next new data
+}
+
+// offer returns the flags that make a SYN or SYN-ACK ask for ECN (§6.1.1).
+func (e *ecn) offer(state State) header.TCPFlags {
+	switch {
+	case !e.capable:
+		return 0
+	case state == SynSent:
+		return ECE | CWR
+	default:
+		return ECE
+	}
+}
+
+func (e *ecn) agree(syn *Segment) {
+	asking := ECE | CWR
+	if syn.Has(ACK) {
+		asking = ECE
+	}
+	if syn.Flags&(ECE|CWR) != asking {
+		*e = ecn{}
+	}
+}
+
+// markNewData is never called for a retransmission, a probe or a bare ACK,
+// which must not carry ECT (§6.1.4 to §6.1.6).
+func (e *ecn) markNewData(seg *Segment) {
+	if !e.capable || len(seg.Payload) == 0 {
+		return
+	}
+	seg.ECN = ECT0
+	if e.cwr {
+		seg.Flags |= CWR
+		e.cwr = false
+	}
+}
+
+// echoMarks decides ECE from an arriving segment, before its data is taken in.
+func (c *Conn) echoMarks(seg *Segment) {
+	if !c.ecn.echoes {
+		return
+	}
+	hasData := len(seg.Payload) > 0
+	marked := seg.ECN == CE && hasData
+	if marked {
+		c.count(MarkReceived)
+	}
+	// By RFC 3168, ECE stays set until the sender says that it has heard.
+	ece := marked || c.ecn.ece && !seg.Has(CWR)
+	if c.congestion.traits.CountsMarks && hasData {
+		ece = marked
+		if ece != c.ecn.ece {
+			c.ackBeforeEchoChanges()
+		}
+	}
+	// The sender's window may be too small to bring a second segment.
+	if ece != c.ecn.ece || seg.Has(CWR) {
+		c.acks.due = c.acks.due || hasData && !c.config.LazyAcks
+	}
+	c.ecn.ece = ece
+}

@@ -1,0 +1,87 @@
+package tcp
+
+import "github.com/subtcp/subtcp/pacing"
+
+// Receive processes a segment from the peer (RFC 9293 §3.10.7). It keeps no
+// reference to seg or its payload.
+func (c *Conn) Receive(now pacing.Time, seg *Segment) {
+	c.count(SegmentReceived)
+	switch {
+	case c.state == Closed:
+		c.resetInReplyTo(seg)
+	case c.state == SynSent:
+		c.receiveInSynSent(now, seg)
+	case seg.Has(RST):
+		c.receiveReset(now, seg)
+	case seg.Has(SYN) && c.state == SynReceived && seg.Seq == c.rcv.irs.seq(0):
+		c.receiveSynAgain(now, seg)
+	case seg.Has(SYN):
+		c.challenge(now) // RFC 5961 §4.2
+	default:
+		c.receiveOrdinary(now, seg)
+	}
+}
+
+// receiveOrdinary takes a segment without SYN or RST through §3.10.7.4.
+func (c *Conn) receiveOrdinary(now pacing.Time, seg *Segment) {
+	seq := c.rcv.irs.pos(seg.Seq, c.rcv.nxt)
+	if !c.checkSequence(now, seg, seq) || !c.checkAck(now, seg) {
+		return
+	}
+	c.noteTimestamp(now, seg, seq)
+	c.restartKeepalive(now)
+	if c.state == TimeWait {
+		return
+	}
+	c.processAck(now, seg, seq)
+	if c.state.Open() {
+		c.receiveText(now, seg, seq)
+	}
+}
+
+// checkSequence reports whether any of the segment is in the receive window,
+// and answers it if not. A segment that begins at the window's right edge
+// passes, so that its ACK or bare FIN counts even when the window is closed.
+func (c *Conn) checkSequence(now pacing.Time, seg *Segment, seq pos) bool {
+	end := seq + pos(seg.length())
+	old := seq < c.rcv.nxt && end <= c.rcv.nxt
+	if !old && seq <= c.rcv.edge && !c.failsPAWS(now, seg) {
+		return true
+	}
+	if seq == end {
+		// Probes must be answered, but two confused ends must not answer each
+		// other's ACKs without limit.
+		c.challenge(now)
+		return false
+	}
+	c.acks.due = true
+	if old {
+		c.reassembly.duplicate = span{seq, end}
+	}
+	if c.state == TimeWait && seg.Has(FIN) && end == c.rcv.nxt {
+		c.enterTimeWait(now)
+	}
+	return false
+}
+
+// checkAck reports whether the segment acknowledges something that we could
+// have sent lately (RFC 5961 §5.2), and ends the handshake if it was waiting
+// for that.
+func (c *Conn) checkAck(now pacing.Time, seg *Segment) bool {
+	if !seg.Has(ACK) {
+		return false
+	}
+	if c.state == SynReceived {
+		if !c.acksOurSyn(seg) {
+			c.resetInReplyTo(seg)
+			return false
+		}
+		c.establish(now, seg)
+	}
+	ack := c.snd.iss.pos(seg.Ack, c.snd.una)
+	if ack > c.snd.nxt || ack < max(1, c.snd.una-pos(c.snd.maxWindow)) {
+		c.challenge(now)
+		return false
+	}
+	return true
+}

@@ -1,0 +1,71 @@
+package tcp
+
+import (
+	"gvisor.dev/gvisor/pkg/tcpip/header"
+	"gvisor.dev/gvisor/pkg/tcpip/seqnum"
+)
+
+// The control bits.
+const (
+	FIN = header.TCPFlagFin
+	SYN = header.TCPFlagSyn
+	RST = header.TCPFlagRst
+	PSH = header.TCPFlagPsh
+	ACK = header.TCPFlagAck
+	ECE = header.TCPFlagEce
+	CWR = header.TCPFlagCwr
+)
+
+// Codepoint is the ECN field of the IP header (RFC 3168 §5).
+type Codepoint uint8
+
+// The codepoints, with their values on the wire.
+const (
+	NotECT Codepoint = iota
+	ECT1
+	ECT0
+	CE
+)
+
+// maxSACKBlocks is the most blocks that the option space holds.
+const maxSACKBlocks = 4
+
+// Segment is a TCP segment without its ports and checksum.
+type Segment struct {
+	Seq, Ack seqnum.Value
+	Flags    header.TCPFlags
+	Window   uint16
+	ECN      Codepoint
+
+	// Options of a SYN. MSS is zero if absent.
+	MSS            uint16
+	HasWindowScale bool
+	WindowScale    uint8
+	SACKPermitted  bool
+
+	HasTimestamps bool
+	TSVal, TSEcr  uint32
+
+	SACKCount int
+	SACK      [maxSACKBlocks]header.SACKBlock
+
+	Payload []byte
+}
+
+// Has reports whether all of the given control bits are set.
+func (s *Segment) Has(flags header.TCPFlags) bool { return s.Flags.Contains(flags) }
+
+// IsOpening reports whether s asks for a new connection.
+func (s *Segment) IsOpening() bool { return s.Flags&(SYN|ACK|RST|FIN) == SYN }
+
+// length is SEG.LEN, which counts SYN and FIN.
+func (s *Segment) length() int {
+	n := len(s.Payload)
+	if s.Has(SYN) {
+		n++
+	}
+	if s.Has(FIN) {
+		n++
+	}
+	return n
+}
