@@ -1,6 +1,7 @@
 package cc
 
 import (
+	"fmt"
 	"math"
 	"math/bits"
 	"strconv"
@@ -30,7 +31,18 @@ const (
 	// StandardMinWindow is the floor of RFC 5681. With this floor or a higher
 	// one, a sender and its controller behave as standard TCP does.
 	StandardMinWindow = 2.0
+
+	// maxMinWindow is the initial window. A floor above it would be no floor.
+	maxMinWindow = 10
 )
+
+// CheckMinWindow reports a floor, in segments, that a sender cannot have.
+func CheckMinWindow(segments float64) error {
+	if DefaultMinWindow <= segments && segments <= maxMinWindow {
+		return nil
+	}
+	return fmt.Errorf("a minimum window of %v segments is out of range: use 0.001 to %d", segments, maxMinWindow)
+}
 
 // Bytes returns a window of n bytes.
 func Bytes(n int) Window { return Window(n) * Byte }

@@ -40,6 +40,9 @@ type Run struct {
 	// MinWindow is the floor of the window, in segments.
 	MinWindow float64
 	ECN       bool
+	// LazyAcks, in virtual time, makes the receivers hold the ACK of a lone
+	// segment for 40 ms even if it has PSH set.
+	LazyAcks bool
 	// Duration is how long the flows send. Its first Warmup is not measured.
 	Duration, Warmup time.Duration
 	// Seed fixes every random choice of a run in virtual time.

@@ -6,17 +6,10 @@ import (
 	"github.com/subtcp/subtcp/pacing"
 )
 
-const (
-	initialReceiveBuffer = 128 << 10
-
-	// The receive buffer holds this many round trips of data: a sender in slow
-	// start is already sending twice what we last measured, and will double
-	// that before it hears from us.
-	receiveHeadroom = 4
-
-	// minUnsent is how much the application may always write ahead.
-	minUnsent = 16 << 10
-)
+// receiveHeadroom is the round trips of data that the receive buffer holds: a
+// sender in slow start is already sending twice what we last measured, and will
+// double that before it hears from us.
+const receiveHeadroom = 4
 
 // bufferTuner sizes the receive buffer by how fast the application reads, so
 // that a slow reader never earns a large one.
@@ -63,10 +56,7 @@ func (c *Conn) sendRoom() (room, limit int) {
 	if c.config.Memory.Exhausted() {
 		limit = min(limit, bufferReserve)
 	}
-	room = limit - int(c.snd.queued-c.snd.una)
-	if !c.options.SendBuffer.Fixed {
-		ahead := max(minUnsent, 4*c.path.mss, 2*min(c.congestion.window.Bytes(), c.snd.maxWindow))
-		room, limit = min(room, ahead-c.snd.unsent()), min(limit, ahead)
-	}
-	return max(room, 0), limit
+	ahead := max(c.options.SendBuffer.Min, 4*c.path.mss, 2*min(c.congestion.window.Bytes(), c.snd.maxWindow))
+	room = min(limit-int(c.snd.queued-c.snd.una), ahead-c.snd.unsent())
+	return max(room, 0), min(limit, ahead)
 }

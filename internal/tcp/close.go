@@ -43,9 +43,8 @@ func (c *Conn) Close(now pacing.Time) {
 
 // Abort resets the connection and discards the data in both directions.
 func (c *Conn) Abort() {
-	if c.state == TimeWait {
-		c.finish(nil)
-	} else if c.state != Closed {
+	c.Dismiss()
+	if c.state != Closed {
 		c.resetPeer(ErrAborted)
 	}
 	if c.rcv.unread() > 0 {

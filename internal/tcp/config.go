@@ -70,14 +70,9 @@ type Options struct {
 	TimeWaitTimeout time.Duration
 }
 
-// BufferLimit bounds a buffer.
-type BufferLimit struct {
-	// Max is the most bytes that the buffer holds.
-	Max int
-	// Fixed makes all of Max available at once. Otherwise the buffer is only
-	// as large as the transfer needs.
-	Fixed bool
-}
+// BufferLimit bounds a buffer, in bytes. It grows from Min to Max as the
+// transfer needs.
+type BufferLimit struct{ Min, Max int }
 
 // Keepalive says when to probe an idle peer (RFC 9293 §3.8.4).
 type Keepalive struct {
@@ -89,10 +84,10 @@ type Keepalive struct {
 // DefaultOptions returns the options that a connection has unless told otherwise.
 func DefaultOptions() Options {
 	return Options{
-		SendBuffer:      BufferLimit{Max: 16 << 20},
-		ReceiveBuffer:   BufferLimit{Max: 16 << 20},
+		SendBuffer:      BufferLimit{Min: 16 << 10, Max: 16 << 20},
+		ReceiveBuffer:   BufferLimit{Min: 128 << 10, Max: 16 << 20},
 		Keepalive:       Keepalive{Idle: 2 * time.Hour, Interval: 75 * time.Second, Count: 9},
-		GiveUpAfter:     15 * time.Minute,
+		GiveUpAfter:     10 * time.Minute,
 		SynRetries:      6,
 		MinRTO:          200 * time.Millisecond,
 		MaxRTO:          pacing.MaxDelay,

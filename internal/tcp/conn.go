@@ -88,7 +88,6 @@ func newConn(now pacing.Time, config Config, options Options) *Conn {
 	c.snd.buffer.memory = config.Memory
 	c.rcv = receiveSpace{nxt: 1, read: 1, fin: unknown}
 	c.rcv.buffer.memory = config.Memory
-	c.tuner.size = initialReceiveBuffer
 	c.board.clear()
 	c.congestion.use(config.Controller())
 	if config.Seed != 0 {
@@ -99,6 +98,9 @@ func newConn(now pacing.Time, config Config, options Options) *Conn {
 
 // State returns the connection's state.
 func (c *Conn) State() State { return c.state }
+
+// WasEstablished reports whether the handshake succeeded, whatever happened later.
+func (c *Conn) WasEstablished() bool { return c.snd.una > 0 }
 
 // Err returns why the connection failed, or nil.
 func (c *Conn) Err() error { return c.err }

@@ -76,11 +76,11 @@ func (c *Conn) storeText(now pacing.Time, seg *Segment, fresh span, data []byte)
 // received returns the end of the furthest data that we hold or have held.
 func (c *Conn) received() pos { return max(min(c.rcv.nxt, c.rcv.fin), c.reassembly.end) }
 
-// Unread returns the number of bytes that Read can give now.
-func (c *Conn) Unread() int { return c.rcv.unread() }
-
 // Readable reports whether Read would return something other than ErrWouldBlock.
-func (c *Conn) Readable() bool { return c.rcv.unread() > 0 || c.endOfStream() != nil }
+func (c *Conn) Readable() bool { return c.rcv.unread() > 0 || c.ReadEnded() }
+
+// ReadEnded reports whether no more data will arrive.
+func (c *Conn) ReadEnded() bool { return c.endOfStream() != nil }
 
 // endOfStream returns io.EOF only if the peer said that it had sent everything,
 // or the application asked for no more.

@@ -18,10 +18,7 @@ func scaleFor(bufferSize int) uint8 {
 // receiveCapacity returns how many bytes the receive buffer may hold now.
 func (c *Conn) receiveCapacity() int {
 	limit := c.options.ReceiveBuffer
-	capacity := limit.Max
-	if !limit.Fixed {
-		capacity = min(capacity, c.tuner.size)
-	}
+	capacity := min(max(c.tuner.size, limit.Min), limit.Max)
 	if c.config.Memory.Exhausted() {
 		capacity = min(capacity, bufferReserve)
 	}

@@ -73,8 +73,8 @@ type Info struct {
 	RTO, PacingDelay          time.Duration
 
 	// In bytes.
-	InFlight, Unsent, Unacked, ReceiveBuffer int
-	BytesAcked, BytesReceived                int64
+	InFlight, Unsent, Unacked, Unread, ReceiveBuffer int
+	BytesAcked, BytesReceived                        int64
 
 	Counts Counts
 }
@@ -100,6 +100,7 @@ func (c *Conn) Info() Info {
 		InFlight:       c.inFlight(),
 		Unsent:         c.snd.unsent(),
 		Unacked:        int(c.snd.queued - acked),
+		Unread:         c.rcv.unread(),
 		ReceiveBuffer:  c.receiveCapacity(),
 		BytesAcked:     int64(acked - 1),
 		BytesReceived:  int64(min(c.rcv.nxt, c.rcv.fin) - 1),

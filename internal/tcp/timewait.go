@@ -34,3 +34,10 @@ func (c *Conn) Redialable(now pacing.Time) bool {
 // SuccessorISS returns an initial sequence number for the next connection on
 // c's four-tuple, past any that c used (RFC 9293 §3.6.1).
 func (c *Conn) SuccessorISS() seqnum.Value { return c.snd.iss.seq(c.snd.nxt + 1<<16) }
+
+// Dismiss ends TIME-WAIT early. Data that has not been read is kept.
+func (c *Conn) Dismiss() {
+	if c.state == TimeWait {
+		c.finish(nil)
+	}
+}

@@ -1,0 +1,89 @@
+package stack
+
+import (
+	"encoding/binary"
+
+	"gvisor.dev/gvisor/pkg/tcpip"
+	"gvisor.dev/gvisor/pkg/tcpip/header"
+	"gvisor.dev/gvisor/pkg/tcpip/seqnum"
+	netstack "gvisor.dev/gvisor/pkg/tcpip/stack"
+
+	"github.com/subtcp/subtcp/internal/tcp"
+)
+
+// HandlePacket runs on the link's goroutine.
+func (e *endpoint) HandlePacket(id netstack.TransportEndpointID, pkt *netstack.PacketBuffer) {
+	var seg tcp.Segment
+	if e.protocol.decode(pkt, &seg) {
+		e.receive(arrivalOf(id, pkt), &seg)
+	}
+}
+
+func (e *endpoint) receive(from arrival, seg *tcp.Segment) {
+	e.mu.Lock()
+	switch {
+	case e.backlog != nil:
+		e.mu.Unlock()
+		e.receiveWhileListening(from, seg)
+	case e.conn == nil || e.conn.State() == tcp.Closed:
+		e.mu.Unlock() // it closed while the packet was on its way here
+		e.protocol.refuse(from, seg)
+	case e.conn.YieldsTo(seg):
+		e.handOverAndUnlock(from, seg)
+	case e.conn.State() == tcp.SynReceived && !seg.Has(tcp.RST) && e.opener != nil && !e.opener.hasRoom():
+		e.mu.Unlock() // the peer will try again
+		e.protocol.stats.ListenOverflowAckDrop.Increment()
+	default:
+		e.conn.Receive(e.protocol.clock.now(), seg)
+		e.settleAndUnlock()
+	}
+}
+
+// handOverAndUnlock ends TIME-WAIT for a new connection's SYN, if anyone is
+// there to accept it.
+func (e *endpoint) handOverAndUnlock(from arrival, syn *tcp.Segment) {
+	local := netstack.TransportEndpointID{LocalAddress: from.id.LocalAddress, LocalPort: from.id.LocalPort}
+	listener := e.protocol.find(from.network, local, from.nic)
+	forwarder, _ := e.opener.(*Forwarder)
+	if listener == nil && forwarder == nil {
+		e.conn.Receive(e.protocol.clock.now(), syn)
+		e.settleAndUnlock()
+		return
+	}
+	from.iss = new(e.conn.SuccessorISS())
+	e.conn.Dismiss()
+	e.settleAndUnlock()
+	if listener != nil {
+		listener.receive(from, syn)
+	} else {
+		forwarder.request(from, syn)
+	}
+}
+
+// find returns the endpoint that a packet for id would reach, or nil.
+func (p *protocol) find(network tcpip.NetworkProtocolNumber, id netstack.TransportEndpointID, nic tcpip.NICID) *endpoint {
+	found, _ := p.stack.FindTransportEndpoint(network, header.TCPProtocolNumber, id, nic).(*endpoint)
+	return found
+}
+
+// HandleError takes an ICMP error. pkt holds the start of the segment that
+// caused it.
+func (e *endpoint) HandleError(cause netstack.TransportError, pkt *netstack.PacketBuffer) {
+	quoted, ok := pkt.Data().PullUp(header.TCPAckNumOffset)
+	e.mu.Lock()
+	defer e.settleAndUnlock()
+	if !ok || e.conn == nil {
+		return
+	}
+	seq := seqnum.Value(binary.BigEndian.Uint32(quoted[header.TCPSeqNumOffset:]))
+	switch cause.Kind() {
+	case netstack.PacketTooBigTransportError:
+		e.conn.TooBig(seq, mssFor(cause.Info()))
+	case netstack.DestinationNetworkUnreachableTransportError:
+		e.conn.Unreachable(seq, netstackError{&tcpip.ErrNetworkUnreachable{}})
+	case netstack.DestinationPortUnreachableTransportError, netstack.DestinationProtoUnreachableTransportError:
+		e.conn.Unreachable(seq, tcp.ErrRefused)
+	default:
+		e.conn.Unreachable(seq, netstackError{&tcpip.ErrHostUnreachable{}})
+	}
+}

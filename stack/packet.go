@@ -1,0 +1,129 @@
+package stack
+
+import (
+	"gvisor.dev/gvisor/pkg/buffer"
+	"gvisor.dev/gvisor/pkg/tcpip"
+	"gvisor.dev/gvisor/pkg/tcpip/checksum"
+	"gvisor.dev/gvisor/pkg/tcpip/header"
+	"gvisor.dev/gvisor/pkg/tcpip/seqnum"
+	netstack "gvisor.dev/gvisor/pkg/tcpip/stack"
+
+	"github.com/subtcp/subtcp/internal/tcp"
+)
+
+// ecnMask is the ECN field within the type of service or traffic class.
+const ecnMask = 0b11
+
+// decode fills seg from pkt, or counts pkt as malformed. The payload stays in
+// the packet's memory.
+func (p *protocol) decode(pkt *netstack.PacketBuffer, seg *tcp.Segment) bool {
+	h := header.TCP(pkt.TransportHeader().Slice())
+	if seg.ParseHeader(h) != nil {
+		p.stats.InvalidSegmentsReceived.Increment()
+		return false
+	}
+	seg.Payload, _ = pkt.Data().PullUp(pkt.Data().Size())
+
+	var source, destination tcpip.Address
+	var class uint8
+	if ip := pkt.NetworkHeader().Slice(); pkt.NetworkProtocolNumber == header.IPv4ProtocolNumber {
+		source, destination = header.IPv4(ip).SourceAddress(), header.IPv4(ip).DestinationAddress()
+		class, _ = header.IPv4(ip).TOS()
+	} else {
+		source, destination = header.IPv6(ip).SourceAddress(), header.IPv6(ip).DestinationAddress()
+		class, _ = header.IPv6(ip).TOS()
+	}
+	seg.ECN = tcp.Codepoint(class & ecnMask)
+
+	if !pkt.RXChecksumValidated &&
+		!h.IsChecksumValid(source, destination, checksum.Checksum(seg.Payload, 0), uint16(len(seg.Payload))) {
+		p.stats.ChecksumErrors.Increment()
+		return false
+	}
+	p.stats.ValidSegmentsReceived.Increment()
+	if seg.Has(tcp.RST) {
+		p.stats.ResetsReceived.Increment()
+	}
+	return true
+}
+
+// envelope is all that a segment needs to become a packet.
+type envelope struct {
+	route                 *netstack.Route
+	localPort, remotePort uint16
+	ip                    ipSettings
+	mark                  uint32
+}
+
+// send may deliver the segment, and the answer to it, before it returns, as a
+// loopback link does. The caller must hold no lock.
+func (p *protocol) send(to envelope, seg *tcp.Segment) tcpip.Error {
+	options := netstack.PacketBufferOptions{
+		ReserveHeaderBytes: int(to.route.MaxHeaderLength()) + seg.HeaderSize(),
+		Mark:               to.mark,
+	}
+	if len(seg.Payload) > 0 {
+		options.Payload = buffer.MakeWithData(seg.Payload)
+	}
+	pkt := netstack.NewPacketBuffer(options)
+	defer pkt.DecRef()
+	pkt.TransportProtocolNumber = header.TCPProtocolNumber
+	pkt.Owner = to.ip.owner
+	pkt.Hash = uint32(to.localPort)<<16 | uint32(to.localPort^to.remotePort) // keeps a flow in one queue of the link
+
+	h := header.TCP(pkt.TransportHeader().Push(seg.HeaderSize()))
+	seg.EncodeHeader(h, to.localPort, to.remotePort)
+	size := len(h) + len(seg.Payload)
+	if to.route.RequiresTXTransportChecksum() {
+		pseudo := to.route.PseudoHeaderChecksum(header.TCPProtocolNumber, uint16(size))
+		h.SetChecksum(^h.CalculateChecksum(checksum.Checksum(seg.Payload, pseudo)))
+	}
+
+	if err := to.route.WritePacket(to.ip.params(to.route, seg.ECN, size), pkt); err != nil {
+		p.stats.SegmentSendErrors.Increment()
+		return err
+	}
+	p.stats.SegmentsSent.Increment()
+	if seg.Has(tcp.RST) {
+		p.stats.ResetsSent.Increment()
+	}
+	return nil
+}
+
+// arrival says where a segment without a connection came from.
+type arrival struct {
+	id      netstack.TransportEndpointID
+	nic     tcpip.NICID
+	network tcpip.NetworkProtocolNumber
+	// iss is set if the four-tuple's last connection dictates the next one's
+	// initial sequence number.
+	iss *seqnum.Value
+}
+
+func arrivalOf(id netstack.TransportEndpointID, pkt *netstack.PacketBuffer) arrival {
+	return arrival{id: id, nic: pkt.NICID, network: pkt.NetworkProtocolNumber}
+}
+
+// routeBack returns a route that the caller must release.
+func (p *protocol) routeBack(from arrival) (*netstack.Route, tcpip.Error) {
+	return p.stack.FindRoute(from.nic, from.id.LocalAddress, from.id.RemoteAddress, from.network, false)
+}
+
+// reply sends one segment back, outside any connection. A failure is a lost
+// packet like any other.
+func (p *protocol) reply(from arrival, compose func(*netstack.Route) tcp.Segment) {
+	route, err := p.routeBack(from)
+	if err != nil {
+		return
+	}
+	defer route.Release()
+	seg := compose(route)
+	_ = p.send(envelope{route: route, localPort: from.id.LocalPort, remotePort: from.id.RemotePort, ip: defaultIP}, &seg)
+}
+
+// refuse answers seg with a reset.
+func (p *protocol) refuse(from arrival, seg *tcp.Segment) {
+	if reset, ok := tcp.ResetFor(seg); ok {
+		p.reply(from, func(*netstack.Route) tcp.Segment { return reset })
+	}
+}
