@@ -22,8 +22,8 @@ type Controller interface {
 	OnAck(Ack) Window
 
 	// OnCongestion returns the window to fall to, which also becomes the
-	// slow-start threshold. It is called at most once for each kind of signal
-	// in a window of data.
+	// slow-start threshold. Marks and losses call it at most once for each
+	// window of data.
 	OnCongestion(Congestion) Window
 }
 

@@ -51,7 +51,7 @@ func (c *Conn) departure(size int) pacing.Time {
 	case balance <= -c.segments(overdraft):
 		return pacing.Never
 	}
-	return c.congestion.pacer.Due(size, window, c.rtt.pacingRTT())
+	return c.congestion.pacer.Due(size, window, c.rtt.forInterval(size, window))
 }
 
 // wantsPromptAck reports whether to set PSH, which makes Linux, and us,

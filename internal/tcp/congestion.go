@@ -55,7 +55,7 @@ func (c *Conn) controllerState(now pacing.Time) cc.State {
 		MSS:       c.path.mss,
 		Standard:  c.standard(),
 		Age:       now.Sub(c.opened),
-		RTT:       c.rtt.path,
+		RTT:       c.rtt.latest,
 		MinRTT:    c.rtt.least.value,
 	}
 }

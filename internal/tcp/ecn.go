@@ -67,7 +67,7 @@ func (c *Conn) echoMarks(seg *Segment) {
 		}
 	}
 	// The sender's window may be too small to bring a second segment.
-	if ece != c.ecn.ece || seg.Has(CWR) {
+	if seg.Has(CWR) || marked && !c.congestion.traits.CountsMarks {
 		c.acks.due = c.acks.due || hasData && !c.config.LazyAcks
 	}
 	c.ecn.ece = ece

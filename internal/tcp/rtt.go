@@ -3,6 +3,7 @@ package tcp
 import (
 	"time"
 
+	"github.com/subtcp/subtcp/cc"
 	"github.com/subtcp/subtcp/pacing"
 )
 
@@ -24,37 +25,52 @@ type roundTrip struct {
 	// smoothed and variation are SRTT and RTTVAR (RFC 6298). They include the
 	// time for which the receiver holds an ACK, as a timeout must.
 	smoothed, variation time.Duration
-	// path is the R of d = (s/W - 1)R. It leaves that time out, and is not
-	// smoothed, so that a paced sender slows as soon as the queue grows.
-	path  time.Duration
-	least recentMinimum
+	// latest and typical leave that time out, as the pacer must.
+	latest, typical time.Duration
+	least           recentMinimum
 }
 
 // guess takes the handshake's round trip, until data has been timed.
 func (r *roundTrip) guess(now pacing.Time, sample time.Duration) {
-	r.update(now, sample)
-	r.path, r.provisional = sample, true
+	r.update(now, sample, sample)
+	r.provisional = true
 }
 
-// update is RFC 6298 §2.
-func (r *roundTrip) update(now pacing.Time, sample time.Duration) {
+// update is RFC 6298 §2. onPath is the part of the sample that was not spent at
+// the receiver.
+func (r *roundTrip) update(now pacing.Time, sample, onPath time.Duration) {
+	r.latest = onPath
 	if r.known && !r.provisional {
+		r.typical += (onPath - r.typical) / 8
 		r.variation += ((r.smoothed - sample).Abs() - r.variation) / 4
 		r.smoothed += (sample - r.smoothed) / 8
 	} else {
-		r.smoothed, r.variation = sample, sample/2
+		r.typical, r.smoothed, r.variation = onPath, sample, sample/2
 	}
 	r.known, r.provisional = true, false
 	r.least.add(now, sample)
 }
 
-// pacingRTT returns R. It is never zero, whatever the clock's resolution, or a
-// smaller window would not mean a longer wait.
-func (r *roundTrip) pacingRTT() time.Duration {
+// forDelay returns the R of d = (s/W - 1)R. It is never zero, whatever the
+// clock's resolution, or a smaller window would not mean a longer wait.
+func (r *roundTrip) forDelay() time.Duration {
 	if !r.known {
 		return initialRTO
 	}
-	return max(r.path, time.Microsecond)
+	return max(r.typical, time.Microsecond)
+}
+
+// forInterval returns the R for which sR/W is the latest round trip and then d.
+// A sender that is about to send again thus slows as soon as the queue grows,
+// as if an ACK clocked it. One with long to wait does not multiply up a sample
+// that will be stale by then, which would share the link by luck.
+func (r *roundTrip) forInterval(size int, window cc.Window) time.Duration {
+	if !r.known {
+		return initialRTO
+	}
+	const whole = 1 << 10
+	weight := time.Duration(min(window.Scale(whole, int64(cc.Bytes(size))), whole))
+	return r.forDelay() + (r.latest-r.typical)*weight/whole
 }
 
 // sampleRTT times the newest segment that an ACK delivered: the older ones
@@ -71,13 +87,12 @@ func (c *Conn) sampleRTT(now pacing.Time, seg *Segment, f *feedback) {
 	}
 	r := &c.rtt
 	sample := now.Sub(f.newest.sentAt)
-	first := !r.known
-	r.update(now, sample)
-	c.rto.onSample()
-	if c.mayHaveBeenHeld(f, sample) && !first {
-		sample = min(r.path, max(sample-ackDelay, r.least.value))
+	onPath := sample
+	if r.known && c.mayHaveBeenHeld(f, sample) {
+		onPath = min(r.typical, max(sample-ackDelay, r.least.value))
 	}
-	r.path = sample
+	r.update(now, sample, onPath)
+	c.rto.onSample()
 }
 
 // mayHaveBeenHeld reports whether the receiver's timer may have released this

@@ -32,7 +32,7 @@ func (c *Conn) armTailProbe(now pacing.Time) {
 	}
 	wait := initialRTO
 	if c.rtt.known {
-		wait = max(2*c.rtt.smoothed+probeSlack, pacing.Interval(c.path.mss, c.congestion.window, c.rtt.path))
+		wait = max(2*c.rtt.smoothed+probeSlack, pacing.Interval(c.path.mss, c.congestion.window, c.rtt.forDelay()))
 	}
 	if c.board.len() == 1 {
 		wait += longestAckTimer

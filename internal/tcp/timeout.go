@@ -48,7 +48,7 @@ func (c *Conn) currentRTO() time.Duration {
 
 // pacingDelay is d for a whole segment.
 func (c *Conn) pacingDelay() time.Duration {
-	return pacing.Delay(c.path.mss, c.congestion.window, c.rtt.pacingRTT())
+	return pacing.Delay(c.path.mss, c.congestion.window, c.rtt.forDelay())
 }
 
 func (c *Conn) restartRetransmitTimer(now pacing.Time) {
