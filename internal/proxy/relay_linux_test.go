@@ -1,0 +1,99 @@
+package proxy
+
+import (
+	"context"
+	"io"
+	"net"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"go.uber.org/goleak"
+
+	"github.com/subtcp/subtcp/internal/testenv"
+)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+// connectedLeg returns a leg on loopback, and the peer at its other end.
+func connectedLeg(t *testing.T) (*leg, *net.TCPConn) {
+	t.Helper()
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	require.NoError(t, err)
+	defer listener.Close()
+	peer, err := net.Dial("tcp", listener.Addr().String())
+	require.NoError(t, err)
+	t.Cleanup(func() { _ = peer.Close() })
+	require.NoError(t, peer.SetDeadline(time.Now().Add(testenv.Patience)))
+	conn, err := listener.Accept()
+	require.NoError(t, err)
+	t.Cleanup(func() { _ = conn.Close() })
+	return newLeg(conn), peer.(*net.TCPConn)
+}
+
+// relayed returns the peers of a relay, and a channel that closes when it ends.
+func relayed(ctx context.Context, t *testing.T) (client, server *net.TCPConn, ended chan struct{}) {
+	t.Helper()
+	a, client := connectedLeg(t)
+	b, server := connectedLeg(t)
+	ended = make(chan struct{})
+	go func() {
+		defer close(ended)
+		relay(ctx, a, b)
+	}()
+	return client, server, ended
+}
+
+func sendAndHalfClose(t *testing.T, conn *net.TCPConn, text string) {
+	t.Helper()
+	_, err := io.WriteString(conn, text)
+	require.NoError(t, err)
+	require.NoError(t, conn.CloseWrite())
+}
+
+func TestAnswerFollowsAHalfClose(t *testing.T) {
+	client, server, ended := relayed(t.Context(), t)
+	sendAndHalfClose(t, client, "question")
+	question, err := io.ReadAll(server)
+	require.NoError(t, err)
+	sendAndHalfClose(t, server, "answer to "+string(question))
+
+	<-ended
+	answer, err := io.ReadAll(client)
+	require.NoError(t, err)
+	assert.Equal(t, "answer to question", string(answer))
+}
+
+func TestResetPassesThrough(t *testing.T) {
+	client, server, ended := relayed(t.Context(), t)
+	require.NoError(t, server.SetLinger(0))
+	require.NoError(t, server.Close())
+	_, err := io.ReadAll(client)
+	assert.ErrorIs(t, err, syscall.ECONNRESET)
+	<-ended
+}
+
+func TestStoppingResetsBothLegs(t *testing.T) {
+	ctx, stop := context.WithCancel(t.Context())
+	client, server, ended := relayed(ctx, t)
+	stop()
+	<-ended
+	for _, peer := range []net.Conn{client, server} {
+		_, err := io.ReadAll(peer)
+		assert.ErrorIs(t, err, syscall.ECONNRESET)
+	}
+}
+
+func TestResetThatTheWriterWasToldOfIsNoEndOfFile(t *testing.T) {
+	l, peer := connectedLeg(t)
+	require.NoError(t, peer.SetLinger(0))
+	require.NoError(t, peer.Close())
+	var err error
+	for err == nil {
+		_, err = l.conn.Write([]byte("data"))
+	}
+	_, err = l.read(make([]byte, 1))
+	assert.ErrorIs(t, err, syscall.ECONNRESET)
+}
