@@ -10,6 +10,7 @@ package netns
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net"
 	"os"
@@ -17,6 +18,9 @@ import (
 	"path/filepath"
 	"strings"
 )
+
+// ErrReexecuted is what Reexec returns in the process that it started.
+var ErrReexecuted = errors.New("already running in a user namespace")
 
 // Namespace is a network namespace with its loopback device up.
 type Namespace struct {

@@ -2,7 +2,6 @@ package netns
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -20,7 +19,7 @@ const reexecMarker = "SUBTCP_IN_USER_NAMESPACE"
 // A running Go program has threads, and so cannot enter a user namespace itself.
 func Reexec(ctx context.Context) (status int, err error) {
 	if os.Getenv(reexecMarker) != "" {
-		return 0, errors.New("already in a user namespace")
+		return 0, ErrReexecuted
 	}
 	cmd := exec.CommandContext(ctx, "/proc/self/exe")
 	cmd.Args = os.Args

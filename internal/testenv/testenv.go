@@ -1,5 +1,5 @@
 // Package testenv gives tests what they need from the machine: namespaces, TUN
-// devices, tools and the subtcp binary. Where something is missing the test
+// devices, tools and the subtcp command. Where something is missing the test
 // skips and says why, except that with CI=true it fails, so that a green build
 // has run everything.
 //

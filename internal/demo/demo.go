@@ -1,0 +1,144 @@
+// Package demo shows what a window below one segment is for: many flows cross
+// the reference path with standard TCP and with ours, and the results are set
+// side by side.
+//
+// Of this module it imports the two runners, report and what lies below them.
+package demo
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"time"
+
+	"github.com/subtcp/subtcp/cc"
+	"github.com/subtcp/subtcp/internal/experiment"
+	"github.com/subtcp/subtcp/internal/lab"
+	"github.com/subtcp/subtcp/internal/netns"
+	"github.com/subtcp/subtcp/internal/report"
+	"github.com/subtcp/subtcp/internal/sim"
+)
+
+// Three runs of this length keep the demo near half a minute.
+const (
+	duration = 9 * time.Second
+	warmup   = 4 * time.Second
+)
+
+// Options say where the demo writes, and in what form.
+type Options struct {
+	// Results gets the table and the plot, or one JSON document.
+	Results io.Writer
+	JSON    bool
+	// Progress gets everything else.
+	Progress io.Writer
+}
+
+// ChildError is returned if the demo ran in a child process, which failed and
+// has said why. Its value is the exit status.
+type ChildError int
+
+func (e ChildError) Error() string { return fmt.Sprintf("the demo ended with status %d", int(e)) }
+
+// Run runs the demo on real packets if it can, and in virtual time otherwise.
+// If all that it lacks is privilege, it runs this program again in a user
+// namespace, and the child writes to the standard files.
+func Run(ctx context.Context, options Options) error {
+	obstacle := lab.Check()
+	if obstacle == nil {
+		return onRealPackets(baseRun()).show(ctx, options)
+	}
+	if errors.Is(obstacle, os.ErrPermission) {
+		status, err := netns.Reexec(ctx)
+		switch {
+		case err == nil && status == 0:
+			return nil
+		case err == nil:
+			return ChildError(status)
+		case !errors.Is(err, netns.ErrReexecuted):
+			obstacle = fmt.Errorf("%w; %w: run as root, or allow user namespaces", obstacle, err)
+		}
+	}
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	fmt.Fprintf(options.Progress, "Running in virtual time, because real packets are not available:\n  %v\n", obstacle)
+	return inVirtualTime(baseRun()).show(ctx, options)
+}
+
+func baseRun() experiment.Run {
+	run := experiment.Default()
+	run.Duration, run.Warmup = duration, warmup
+	return run
+}
+
+// comparison is one run, repeated with different senders.
+type comparison struct {
+	mode       experiment.Mode
+	setting    string // completes "48 flows ..."
+	runner     experiment.Runner
+	base       experiment.Run
+	contenders []contender
+}
+
+type contender struct {
+	label string
+	run   experiment.Run
+}
+
+func onRealPackets(ours experiment.Run) comparison {
+	linux := ours
+	linux.CC = lab.LinuxPrefix + "reno"
+	linuxWithoutECN := linux
+	linuxWithoutECN.ECN = false
+	return comparison{
+		mode:    experiment.Real,
+		setting: "on real packets, to a Linux receiver",
+		runner:  lab.Run,
+		base:    ours,
+		contenders: []contender{
+			{"Linux Reno, ECN", linux},
+			{"Linux Reno, no ECN", linuxWithoutECN},
+			{"subtcp Reno, ECN", ours},
+		},
+	}
+}
+
+func inVirtualTime(ours experiment.Run) comparison {
+	standard := ours
+	standard.MinWindow = cc.StandardMinWindow
+	return comparison{
+		mode:    experiment.Virtual,
+		setting: "in virtual time",
+		runner:  sim.Run,
+		base:    ours,
+		contenders: []contender{
+			{"Reno, floor of 2", standard},
+			{"subtcp Reno", ours},
+		},
+	}
+}
+
+func (c comparison) show(ctx context.Context, options Options) error {
+	rows := make([]report.Row, len(c.contenders))
+	for i, contender := range c.contenders {
+		title := fmt.Sprintf("[%d/%d] %s", i+1, len(c.contenders), contender.label)
+		progress, finish := startProgress(options.Progress, title, contender.run.Duration)
+		result, err := c.runner(ctx, contender.run, progress)
+		finish()
+		if err != nil {
+			return fmt.Errorf("%s: %w", contender.label, err)
+		}
+		rows[i] = report.Row{Label: contender.label, Result: result}
+	}
+	if options.JSON {
+		return report.WriteJSON(options.Results, c.mode, rows)
+	}
+	run := c.base
+	_, err := fmt.Fprintf(options.Results, "%d flows %s\n%v, %v round trip, %v\n\n%s\nQueue delay after the warm-up\n\n%s",
+		run.Flows, c.setting, run.Path.Rate, run.Path.RTT(), run.Path.AQM,
+		report.Table(rows), report.Plot(rows, run.Warmup, run.Duration))
+	return err
+}
