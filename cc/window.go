@@ -41,7 +41,7 @@ func CheckMinWindow(segments float64) error {
 	if DefaultMinWindow <= segments && segments <= maxMinWindow {
 		return nil
 	}
-	return fmt.Errorf("a minimum window of %v segments is out of range: use 0.001 to %d", segments, maxMinWindow)
+	return fmt.Errorf("a minimum window of %v segments is out of range: use 1/1024 (about 0.001) to %d", segments, maxMinWindow)
 }
 
 // Bytes returns a window of n bytes.

@@ -7,7 +7,7 @@ import (
 	"github.com/subtcp/subtcp/cc"
 )
 
-// A dithered interval is stretched or shrunk by up to ditherRange/ditherScale.
+// A dithered wait is stretched or shrunk by up to ditherRange/ditherScale.
 const (
 	ditherScale = 1024
 	ditherRange = 128
@@ -17,6 +17,7 @@ const (
 // departure and not from its acknowledgement, which a receiver may hold back.
 // The zero Pacer keeps exact intervals.
 type Pacer struct {
+	started  bool
 	lastSent Time
 	dithered bool
 	random   rand.PCG
@@ -33,7 +34,7 @@ func NewPacer(seed uint64) Pacer {
 
 // Sent records a departure.
 func (p *Pacer) Sent(now Time) {
-	p.lastSent = now
+	p.started, p.lastSent = true, now
 	if p.dithered {
 		p.dither = int64(p.random.Uint64()%(2*ditherRange+1)) - ditherRange
 	}
@@ -42,6 +43,11 @@ func (p *Pacer) Sent(now Time) {
 // Due returns when a segment of size bytes may leave. Ask again whenever the
 // window or the round-trip time changes.
 func (p *Pacer) Due(size int, window cc.Window, rtt time.Duration) Time {
+	if !p.started {
+		return 0
+	}
+	// Only d is dithered. From one segment up an ACK can bring a departure
+	// forward, which would cut off the long draws and keep the short ones.
 	interval := Interval(size, window, rtt)
-	return p.lastSent.Add(interval + interval*time.Duration(p.dither)/ditherScale)
+	return p.lastSent.Add(interval + max(interval-rtt, 0)*time.Duration(p.dither)/ditherScale)
 }

@@ -58,7 +58,7 @@ func (c *Conn) readAck(now pacing.Time, seg *Segment, seq pos) feedback {
 	f.advanced = f.ack > c.snd.una
 	edge := c.snd.edge
 	c.updateSendWindow(seg, seq, f.ack)
-	f.duplicate = f.ack == c.snd.una && seg.length() == 0 && c.snd.edge == edge
+	f.duplicate = f.ack == c.snd.una && seg.length() == 0 && c.snd.edge == edge && seq >= c.rcv.nxt
 
 	delivered := func(r record) {
 		f.bytes += r.size()

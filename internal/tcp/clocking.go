@@ -51,7 +51,13 @@ func (c *Conn) departure(size int) pacing.Time {
 	case balance <= -c.segments(overdraft):
 		return pacing.Never
 	}
-	return c.congestion.pacer.Due(size, window, c.rtt.forInterval(size, window))
+	rtt := c.rtt.forInterval(size, window)
+	due := c.congestion.pacer.Due(size, window, rtt)
+	if flight := c.board.flight; balance <= 0 && flight.first != flight.last {
+		// What is in flight may have left in a burst, which must be paid for first.
+		due = max(due, c.board.at(flight.first).sentAt.Add(pacing.Interval(c.inFlight(), window, rtt)))
+	}
+	return due
 }
 
 // wantsPromptAck reports whether to set PSH, which makes Linux, and us,

@@ -66,8 +66,8 @@ func (c *Conn) echoMarks(seg *Segment) {
 			c.ackBeforeEchoChanges()
 		}
 	}
-	// The sender's window may be too small to bring a second segment.
-	if seg.Has(CWR) || marked && !c.congestion.traits.CountsMarks {
+	// A sender that is being slowed may be unable to send a second segment.
+	if seg.Has(CWR) || ece && !c.congestion.traits.CountsMarks {
 		c.acks.due = c.acks.due || hasData && !c.config.LazyAcks
 	}
 	c.ecn.ece = ece

@@ -115,6 +115,8 @@ func (c *Conn) receiveInSynSent(now pacing.Time, seg *Segment) {
 	switch {
 	case seg.Has(ACK) && !c.acksOurSyn(seg):
 		c.resetInReplyTo(seg)
+		// This may be a peer in TIME-WAIT, which the reset will end.
+		c.handshake.due = c.handshake.due || c.handshake.sent == 1 && !seg.Has(RST)
 	case seg.Has(RST):
 		if seg.Has(ACK) {
 			c.finish(ErrRefused)

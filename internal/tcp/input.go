@@ -25,7 +25,14 @@ func (c *Conn) Receive(now pacing.Time, seg *Segment) {
 // receiveOrdinary takes a segment without SYN or RST through §3.10.7.4.
 func (c *Conn) receiveOrdinary(now pacing.Time, seg *Segment) {
 	seq := c.rcv.irs.pos(seg.Seq, c.rcv.nxt)
-	if !c.checkSequence(now, seg, seq) || !c.checkAck(now, seg) {
+	if !c.checkSequence(now, seg, seq) {
+		if c.isJustBehind(now, seg, seq) && c.checkAck(now, seg) {
+			c.restartKeepalive(now)
+			c.processAck(now, seg, seq)
+		}
+		return
+	}
+	if !c.checkAck(now, seg) {
 		return
 	}
 	c.noteTimestamp(now, seg, seq)
@@ -62,6 +69,14 @@ func (c *Conn) checkSequence(now pacing.Time, seg *Segment, seq pos) bool {
 		c.enterTimeWait(now)
 	}
 	return false
+}
+
+// isJustBehind reports whether an unacceptable segment is so little before the
+// window that its ACK should count. The RFC would drop it, and then two ends
+// that each believe the other has shrunk its window would never hear otherwise:
+// both send their ACKs from behind.
+func (c *Conn) isJustBehind(now pacing.Time, seg *Segment, seq pos) bool {
+	return c.state.Open() && seq < c.rcv.nxt && seq >= c.rcv.nxt-pos(c.receiveCapacity()) && !c.failsPAWS(now, seg)
 }
 
 // checkAck reports whether the segment acknowledges something that we could

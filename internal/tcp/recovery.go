@@ -109,6 +109,9 @@ func (c *Conn) markLost(now pacing.Time, i index) {
 // meterRecovery sets how much may be in flight after an ACK.
 func (c *Conn) meterRecovery(f *feedback) {
 	r := &c.recovery
+	if r.delivered == 0 && r.sent == 0 {
+		r.startFlight += f.bytes // this ACK began the episode
+	}
 	r.delivered += f.bytes
 	switch {
 	case r.signal == cc.Timeout:

@@ -48,7 +48,7 @@ func (r *roundTrip) update(now pacing.Time, sample, onPath time.Duration) {
 		r.typical, r.smoothed, r.variation = onPath, sample, sample/2
 	}
 	r.known, r.provisional = true, false
-	r.least.add(now, sample)
+	r.least.add(now, onPath)
 }
 
 // forDelay returns the R of d = (s/W - 1)R. It is never zero, whatever the

@@ -27,8 +27,10 @@ const (
 	forCookie
 )
 
-// issTick is the period of the clock that moves initial sequence numbers.
-const issTick = 4 * time.Microsecond
+// issTick is the period of the clock that moves initial sequence numbers. At
+// the RFC's 4 µs, any connection above 250 kB/s would outrun its successor's.
+// This one wraps in 275 s, which is still more than 2·MSL.
+const issTick = 64 * time.Nanosecond
 
 // Personalize sets the initial sequence number (RFC 6528) and the timestamp
 // offset. Both clocks run on from one connection on a tuple to the next.

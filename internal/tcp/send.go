@@ -64,17 +64,18 @@ func (c *Conn) Writable() bool {
 	return c.writeError() != nil || room > 0 && room >= limit/3
 }
 
-// updateSendWindow takes the peer's window from a segment, unless a later one
-// has already been seen. The edge may move left (RFC 9293 §3.8.6).
+// updateSendWindow takes the peer's window from a segment. The edge may move
+// left (RFC 9293 §3.8.6), but not on the word of an older segment than the last.
 func (c *Conn) updateSendWindow(seg *Segment, seq, ack pos) {
-	if ack < c.snd.una || ack == c.snd.una && seq < c.snd.wl1 {
-		return
-	}
 	window := int(seg.Window)
 	if !seg.Has(SYN) {
 		window <<= c.snd.scale
 	}
-	c.snd.edge, c.snd.wl1 = ack+pos(window), seq
+	edge := ack + pos(window)
+	if ack < c.snd.una || ack == c.snd.una && seq < c.snd.wl1 && edge <= c.snd.edge {
+		return
+	}
+	c.snd.edge, c.snd.wl1 = edge, seq
 	c.snd.maxWindow = max(c.snd.maxWindow, window)
 }
 

@@ -42,9 +42,11 @@ func (c *Conn) armTailProbe(now pacing.Time) {
 	}
 }
 
+// mayProbeTail waits for a round trip to be timed between probes. If the RTT
+// has risen, they would otherwise spoil every sample that could show it.
 func (c *Conn) mayProbeTail() bool {
 	return c.sackOK && c.board.len() > 0 && c.board.sackedCount == 0 && c.board.lost.bytes == 0 &&
-		!c.recovery.repairing() && c.tailProbe.end == 0 && !c.snd.windowClosed()
+		!c.recovery.repairing() && c.tailProbe.end == 0 && !c.rto.probed && !c.snd.windowClosed()
 }
 
 // emitTailProbe is §7.3.
@@ -62,6 +64,7 @@ func (c *Conn) emitTailProbe(now pacing.Time, seg *Segment, scratch []byte) bool
 	}
 	c.count(TailProbeSent)
 	c.tailProbe = tailProbe{end: c.snd.nxt, resent: resend}
+	c.rto.probed = true
 	c.restartRetransmitTimer(now)
 	return true
 }

@@ -19,10 +19,11 @@ type timeouts struct {
 	consecutive int // since SND.UNA last moved
 	// doublings of the base RTO, which last until a round trip is timed.
 	doublings int
-	untimed   bool // none has been since the last timeout
+	// untimed and probed mean that a timeout, or a tail probe, has come since then.
+	untimed, probed bool
 }
 
-func (t *timeouts) onSample() { t.doublings, t.untimed = 0, false }
+func (t *timeouts) onSample() { *t = timeouts{consecutive: t.consecutive} }
 
 // baseRTO is RFC 6298 §2, with MinRTO in the place of the clock granularity G:
 // the margin must cover a delayed ACK on a long, steady path too.

@@ -1,0 +1,91 @@
+package tcp
+
+import (
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+
+	"github.com/subtcp/subtcp/cc"
+)
+
+func TestOnlyNewDataIsECNCapable(t *testing.T) {
+	c := established(t)
+	c.write(mss)
+	assert.Equal(t, ECT0, c.expect(0, segment(0))[0].ECN)
+	assert.Equal(t, NotECT, c.expect(210*ms, segment(0))[0].ECN)
+	c.receive(211*ms, segment(0).with(PSH))
+	assert.Equal(t, NotECT, c.expect(211*ms, ack(at(1)))[0].ECN)
+}
+
+func TestMarksHalveTheWindowOncePerRoundTrip(t *testing.T) {
+	c := established(t, withWindow(8))
+	c.write(20 * mss)
+	c.expect(0, segments(0, 7)...)
+	c.receive(10*ms, ack(at(2)).with(ECE))
+	c.hasWindow(4)
+	c.expect(10*ms, segment(8).with(CWR))
+	c.receive(11*ms, ack(at(8)).with(ECE))
+	c.hasWindow(4)
+	c.expect(11*ms, segments(9, 11)...)
+	c.receive(20*ms, ack(at(9)).with(ECE))
+	c.hasWindow(2)
+	c.counted(Retransmitted, 0)
+}
+
+func TestEachMarkDoublesTheWaitDownToTheFloor(t *testing.T) {
+	c := established(t, withWindow(1))
+	c.write(20 * mss)
+	c.expect(0, segment(0))
+	var now time.Duration
+	for i := 1; i <= 12; i++ {
+		c.receive(now+10*ms, ack(at(i)).with(ECE))
+		now += 10 * ms << min(i, 10)
+		c.expect(now, segment(i).with(CWR))
+	}
+	c.hasWindow(cc.DefaultMinWindow)
+}
+
+func TestLossInAWindowThatWasAlreadyMarkedCostsNoMore(t *testing.T) {
+	c := established(t, withWindow(8))
+	c.write(8 * mss)
+	c.expect(0, segments(0, 7)...)
+	c.receive(10*ms, ack(at(1)).with(ECE), ack(at(1)).sack(at(2), at(5)))
+	c.expect(10*ms, segment(1))
+	c.hasWindow(4)
+}
+
+func TestClassicEchoLastsUntilCWR(t *testing.T) {
+	c := established(t)
+	c.receive(0, segment(0).marked())
+	c.expect(0, ack(at(1)).with(ECE))
+	c.receive(0, segment(1))
+	c.expect(0, ack(at(2)).with(ECE))
+	c.receive(0, segment(2).with(CWR).marked())
+	c.expect(0, ack(at(3)).with(ECE))
+	c.receive(0, segment(3).with(CWR))
+	c.expect(0, ack(at(4)))
+}
+
+func TestDCTCPEchoFollowsEachMark(t *testing.T) {
+	c := established(t, withDCTCP)
+	c.receive(0, segment(0))
+	c.receive(ms, segment(1).marked())
+	c.expect(ms, ack(at(1)), ack(at(2)).with(ECE))
+	c.receive(2*ms, segment(2).marked())
+	c.receive(3*ms, segment(3).marked())
+	c.expect(3*ms, ack(at(4)).with(ECE))
+	c.receive(4*ms, segment(4))
+	c.expect(4*ms, ack(at(5)))
+}
+
+func TestDCTCPAnswersEveryEchoWithCWR(t *testing.T) {
+	c := established(t, withDCTCP, withWindow(8))
+	c.write(20 * mss)
+	c.expect(0, segments(0, 7)...)
+	c.receive(10*ms, ack(at(2)).with(ECE))
+	c.expect(10*ms, segment(8).with(CWR))
+	c.receive(11*ms, ack(at(4)).with(ECE))
+	c.expect(11*ms, segment(9).with(CWR))
+	c.hasWindow(4)
+}
