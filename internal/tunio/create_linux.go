@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"os"
 	"syscall"
+	"time"
 
 	"github.com/songgao/water"
 	"github.com/vishvananda/netlink"
@@ -106,9 +107,26 @@ func addAddress(link netlink.Link, address netip.Prefix) error {
 	err := netlink.AddrAdd(link, &request)
 	switch {
 	case err == nil:
-		return nil
+		return awaitLocalRoute(ip)
 	case ip.Is6() && (errors.Is(err, unix.EACCES) || errors.Is(err, unix.EOPNOTSUPP)):
 		return fmt.Errorf("add address %v: IPv6 is off on this host (%w): turn it on, or use IPv4", address, err)
 	}
 	return fmt.Errorf("add address %v: %w", address, err)
+}
+
+// awaitLocalRoute waits until the kernel accepts packets for its new address.
+// For IPv6 it arranges that in the background, and would drop a prompt SYN.
+func awaitLocalRoute(ip netip.Addr) error {
+	const patience = 5 * time.Second
+	filter := &netlink.Route{Table: unix.RT_TABLE_LOCAL, Dst: netlink.NewIPNet(ip.AsSlice())}
+	for start := time.Now(); ip.Is6(); time.Sleep(time.Millisecond) {
+		routes, _ := netlink.RouteListFiltered(netlink.FAMILY_V6, filter, netlink.RT_FILTER_TABLE|netlink.RT_FILTER_DST)
+		if len(routes) > 0 {
+			break
+		}
+		if time.Since(start) > patience {
+			return fmt.Errorf("add address %v: the kernel has not made it usable in %v: check that IPv6 is on", ip, patience)
+		}
+	}
+	return nil
 }
