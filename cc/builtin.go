@@ -8,6 +8,7 @@ import (
 var builtin = []Factory{
 	NewReno,
 	NewDCTCP,
+	NewScalable,
 }
 
 // Names lists the built-in controllers.

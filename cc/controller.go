@@ -1,5 +1,5 @@
 // Package cc defines congestion controllers whose window may be any fraction
-// of a segment, and provides Reno and DCTCP.
+// of a segment, and provides Reno, DCTCP and Scalable TCP.
 //
 // A controller only does arithmetic. The sender keeps the window and the
 // slow-start threshold, holds them above the floor, decides when a signal is
