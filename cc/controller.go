@@ -38,6 +38,11 @@ type Traits struct {
 	// CountsMarks asks for feedback on each CE mark (RFC 8257 §3.2), in place
 	// of one signal per round trip (RFC 3168 §6.1.3).
 	CountsMarks bool
+
+	// WaitsForAck starts the wait between two segments at the first one's ACK,
+	// and not at its departure. A receiver that delays its ACKs then slows the
+	// flow, so this is of use mainly for comparison.
+	WaitsForAck bool
 }
 
 // State is the sender's state just before an event.

@@ -78,6 +78,7 @@ func (c *Conn) readAck(now pacing.Time, seg *Segment, seq pos) feedback {
 	}
 	if c.sackOK {
 		f.dsack = c.readSACK(seg, f.ack, delivered)
+		c.noteSACKSilence(seg, &f)
 	}
 	return f
 }
@@ -122,7 +123,8 @@ func (c *Conn) detectLosses(now pacing.Time, f *feedback) {
 	lostBefore := c.board.lost.bytes
 	if c.sackOK {
 		c.detectByTime(now)
-	} else {
+	}
+	if !c.sackOK || c.sackSilent {
 		c.detectByDuplicates(now, f)
 	}
 	f.foundLoss = c.board.lost.bytes > lostBefore

@@ -48,6 +48,8 @@ func (c *Conn) departure(size int) pacing.Time {
 			return immediately
 		}
 		return pacing.Never
+	case c.congestion.traits.WaitsForAck:
+		return c.departureAfterAck(size)
 	case balance <= -c.segments(overdraft):
 		return pacing.Never
 	}
@@ -58,6 +60,16 @@ func (c *Conn) departure(size int) pacing.Time {
 		due = max(due, c.board.at(flight.first).sentAt.Add(pacing.Interval(c.inFlight(), window, rtt)))
 	}
 	return due
+}
+
+// departureAfterAck is the memo to the letter: nothing leaves until an ACK has
+// brought the balance above zero, and the wait for the rest begins only then.
+func (c *Conn) departureAfterAck(size int) pacing.Time {
+	if c.balance() <= 0 {
+		return pacing.Never
+	}
+	wait := pacing.Delay(c.inFlight()+size, c.congestion.window, c.rtt.forDelay())
+	return max(c.congestion.creditedAt, c.usage.lastSent).Add(wait)
 }
 
 // wantsPromptAck reports whether to set PSH, which makes Linux, and us,

@@ -47,6 +47,19 @@ func TestLateAckDoesNotHoldThePacedSenderBack(t *testing.T) {
 	c.expect(40*ms, segment(2))
 }
 
+type waitsForAck struct{ fixed }
+
+func (waitsForAck) Traits() cc.Traits { return cc.Traits{WaitsForAck: true} }
+
+func TestLiteralMemoStartsTheWaitAtTheAckHoweverLate(t *testing.T) {
+	c := established(t, withFixedWindow(0.25))
+	c.SetController(func() cc.Controller { return waitsForAck{0.25} })
+	c.write(9 * mss)
+	c.expect(30*ms, segment(0))
+	c.receive(80*ms, ack(at(1)))
+	c.expect(110*ms, segment(1))
+}
+
 func TestPacedSenderStopsAtItsOverdraftWithoutAcks(t *testing.T) {
 	c := established(t, withFixedWindow(0.5), withoutSACK)
 	c.write(9 * mss)

@@ -36,8 +36,8 @@ type Config struct {
 	// Extensions not to offer or accept.
 	NoECN, NoSACK, NoTimestamps, NoWindowScale bool
 	// LazyAcks delays the ACK of a lone segment whatever its flags, as some
-	// receivers do.
-	LazyAcks bool
+	// receivers do. EagerAcks delays none.
+	LazyAcks, EagerAcks bool
 
 	// Memory, if not nil, is the budget that the buffers count against.
 	Memory *Memory

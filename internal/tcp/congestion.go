@@ -12,6 +12,8 @@ type congestion struct {
 	// window is W. Only timeouts take it below the floor.
 	window, threshold cc.Window
 	pacer             pacing.Pacer
+	// creditedAt is when an ACK last raised the balance.
+	creditedAt pacing.Time
 	// roundEnd is the transmission after which the next round trip begins.
 	roundEnd order
 }
@@ -65,6 +67,7 @@ func (c *Conn) informController(now pacing.Time, f *feedback) {
 		return
 	}
 	g := &c.congestion
+	g.creditedAt = now
 	event := cc.Ack{
 		State:     c.controllerState(now),
 		Delivered: f.bytes,

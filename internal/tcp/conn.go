@@ -40,7 +40,8 @@ type Conn struct {
 	usage      windowUsage
 	recovery   recovery
 	rack       rack
-	dupAcks    int // stands in for SACK where the peer has none
+	dupAcks    int  // stands in for SACK where the peer has none
+	sackSilent bool // the peer agreed to SACK, but sends no blocks
 	tailProbe  tailProbe
 	rto        timeouts
 	undo       undo

@@ -35,7 +35,7 @@ func (c *Conn) scheduleAck(now pacing.Time, seg *Segment) {
 	a.dataAt = now
 	replyExpected := a.interactive && len(seg.Payload) < c.path.mss
 	switch {
-	case a.segments >= 2 || len(seg.Payload) > c.config.MSS:
+	case a.segments >= 2 || len(seg.Payload) > c.config.MSS || c.config.EagerAcks:
 		a.due = true
 	case seg.Has(PSH) && !replyExpected && !c.config.LazyAcks:
 		a.due = true

@@ -32,3 +32,14 @@ func (c *Conn) detectByDuplicates(now pacing.Time, f *feedback) {
 		c.recovery.repairDue = c.recovery.proportional
 	}
 }
+
+// noteSACKSilence falls back on duplicates for as long as they come without
+// SACK blocks. Netstack sends none once it has half-closed, and some
+// middleboxes strip them.
+func (c *Conn) noteSACKSilence(seg *Segment, f *feedback) {
+	if seg.SACKCount > 0 {
+		c.sackSilent, c.dupAcks = false, 0
+	} else if f.duplicate && c.board.len() > 1 && c.board.sackedCount == 0 {
+		c.sackSilent = true
+	}
+}

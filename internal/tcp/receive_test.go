@@ -20,6 +20,12 @@ func TestEverySecondSegmentIsAcknowledgedAndALoneOneAfter40ms(t *testing.T) {
 	c.expect(42*ms, ack(at(3)))
 }
 
+func TestEagerReceiverAcknowledgesEverySegment(t *testing.T) {
+	c := established(t, func(s *setup) { s.config.EagerAcks = true })
+	c.receive(0, segment(0))
+	c.expect(0, ack(at(1)))
+}
+
 func TestPushIsAcknowledgedAtOnceUnlessAReplyIsLikely(t *testing.T) {
 	c := established(t)
 	c.receive(0, data(1, 10).with(PSH))

@@ -196,6 +196,12 @@ func TestWithoutSACKThreeDuplicatesAndThenPartialAcksRetransmit(t *testing.T) {
 	c.counted(RenoRecoveryBegan, 1)
 }
 
+func TestDuplicatesCountWhenThePeerAgreedToSACKButSendsNone(t *testing.T) {
+	c := flushed(t)
+	c.receive(10*ms, ack(1), ack(1), ack(1))
+	c.expect(10*ms, segment(0))
+}
+
 func TestWindowUpdatesAreNotDuplicates(t *testing.T) {
 	c := flushed(t, withoutSACK)
 	c.receive(10*ms, ack(1).offering(20000), ack(1).offering(21000), ack(1).offering(22000))
