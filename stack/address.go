@@ -49,6 +49,10 @@ func networkOf(ip netip.Addr) tcpip.NetworkProtocolNumber {
 
 func toAddress(ip netip.Addr) tcpip.Address { return tcpip.AddrFromSlice(ip.AsSlice()) }
 
+func toPrefix(p netip.Prefix) tcpip.AddressWithPrefix {
+	return tcpip.AddressWithPrefix{Address: toAddress(p.Addr()), PrefixLen: p.Bits()}
+}
+
 func toFullAddress(a netip.AddrPort) tcpip.FullAddress {
 	return tcpip.FullAddress{Addr: toAddress(a.Addr()), Port: a.Port()}
 }

@@ -71,8 +71,14 @@ func (e *endpoint) reservePort(networks []tcpip.NetworkProtocolNumber, local, de
 		BindToDevice: tcpip.NICID(options.GetBindToDevice()),
 		Dest:         destination,
 	}
+	stack := e.protocol.stack
+	// SO_REUSEADDR shares a port with connections, but never with a listener.
+	noListener := func(number uint16) (bool, tcpip.Error) {
+		id := netstack.TransportEndpointID{LocalAddress: local.Addr, LocalPort: number}
+		return stack.CheckRegisterTransportEndpoint(networks, port.Transport, id, port.Flags, port.BindToDevice) == nil, nil
+	}
 	var err tcpip.Error
-	if port.Port, err = e.protocol.stack.ReservePort(e.protocol.stack.SecureRNG(), port, nil); err == nil {
+	if port.Port, err = stack.ReservePort(stack.SecureRNG(), port, noListener); err == nil {
 		e.claims.port = port
 	}
 	return err

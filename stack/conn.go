@@ -54,6 +54,9 @@ func (c *Conn) Read(b []byte) (int, error) {
 }
 
 func (c *Conn) Write(b []byte) (int, error) {
+	if len(b) == 0 {
+		return 0, c.check("write", nil)
+	}
 	c.writeMu.Lock()
 	defer c.writeMu.Unlock()
 	n, err := c.blocking.Write(b)

@@ -60,6 +60,7 @@ func (e *endpoint) dial(address tcpip.FullAddress) tcpip.Error {
 		route.Release()
 		return err
 	}
+	e.adoptBufferSizes() // they decide the window scale
 	now := p.clock.now()
 	config := p.connConfig(now, &e.settings, e.info.ID, route)
 	if iss != nil {

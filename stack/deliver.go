@@ -7,6 +7,7 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 	"gvisor.dev/gvisor/pkg/tcpip/seqnum"
 	netstack "gvisor.dev/gvisor/pkg/tcpip/stack"
+	"gvisor.dev/gvisor/pkg/waiter"
 
 	"github.com/subtcp/subtcp/internal/tcp"
 )
@@ -34,6 +35,9 @@ func (e *endpoint) receive(from arrival, seg *tcp.Segment) {
 		e.mu.Unlock() // the peer will try again
 		e.protocol.stats.ListenOverflowAckDrop.Increment()
 	default:
+		if len(seg.Payload) > 0 {
+			e.notified &^= waiter.ReadableEvents // a reader may have peeked, and be waiting for more
+		}
 		e.conn.Receive(e.protocol.clock.now(), seg)
 		e.settleAndUnlock()
 	}

@@ -6,7 +6,6 @@ import (
 	"net/netip"
 
 	"gvisor.dev/gvisor/pkg/tcpip"
-	"gvisor.dev/gvisor/pkg/tcpip/header"
 	"gvisor.dev/gvisor/pkg/waiter"
 )
 
@@ -47,6 +46,6 @@ func connect(ctx context.Context, e *endpoint, remote netip.AddrPort) error {
 }
 
 func (s *Stack) newEndpoint(network tcpip.NetworkProtocolNumber) *endpoint {
-	p := s.netstack.TransportProtocolInstance(header.TCPProtocolNumber).(*protocol)
+	p := protocolOf(s.netstack)
 	return newEndpoint(p, network, new(waiter.Queue), p.settings().settings)
 }

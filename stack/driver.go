@@ -3,15 +3,16 @@ package stack
 import (
 	"sync"
 
-	"gvisor.dev/gvisor/pkg/tcpip"
 	netstack "gvisor.dev/gvisor/pkg/tcpip/stack"
 
 	"github.com/subtcp/subtcp/internal/tcp"
 	"github.com/subtcp/subtcp/pacing"
 )
 
-// maxTimeWaits limits the connections in TIME-WAIT. Any more close at once.
-const maxTimeWaits = 1 << 15
+// maxBurst limits the segments that one caller sends. Over a link that answers
+// at once, a fast transfer would otherwise keep the goroutine for good, and
+// that may be the one that runs every timer.
+const maxBurst = 256
 
 // driver is the part of an endpoint that connects its tcp.Conn to the link and
 // the clock.
@@ -20,7 +21,7 @@ type driver struct {
 	timer timer
 	// wakeAt is the timer's setting, which may be earlier than needed.
 	wakeAt pacing.Time
-	// sending is set while a goroutine is in the loop of sendAll.
+	// sending is set while a goroutine is in the loop of sendBurst.
 	sending bool
 	// state is the last one that was acted on.
 	state tcp.State
@@ -38,6 +39,7 @@ var freeOutgoing = sync.Pool{New: func() any { return new(outgoing) }}
 func (e *endpoint) drive(conn *tcp.Conn, route *netstack.Route) {
 	e.conn = conn
 	e.driver = driver{route: route, timer: e.protocol.clock.newTimer(e.wake), wakeAt: pacing.Never, state: conn.State()}
+	e.notified = 0
 	if e.protocol.closed.Load() {
 		conn.Abort()
 	}
@@ -52,9 +54,9 @@ func (e *endpoint) wake() {
 // settleAndUnlock follows every change to an endpoint. It sends what is due,
 // sets the timer, releases mu, and only then tells those who are waiting.
 func (e *endpoint) settleAndUnlock() {
+	e.adoptBufferSizes()
 	if e.route != nil && !e.sending {
-		e.sendAll()
-		e.scheduleWake()
+		e.advance()
 	}
 	var opened opener
 	if e.conn != nil && e.conn.State() != e.state {
@@ -76,41 +78,73 @@ func (e *endpoint) settleAndUnlock() {
 	}
 }
 
-// sendAll releases mu around each packet, because a link may hand us the answer
-// before it returns. Whoever enters meanwhile leaves the sending to this loop,
-// which keeps the segments in order and the call stack shallow.
-func (e *endpoint) sendAll() {
-	e.sending = true
-	out := freeOutgoing.Get().(*outgoing)
-	for e.conn.Emit(e.protocol.clock.now(), &out.segment, out.payload[:]) {
-		to := envelope{e.route, e.info.ID.LocalPort, e.info.ID.RemotePort, e.settings.ip, e.socket.options.GetMark()}
-		e.mu.Unlock()
-		err := e.protocol.send(to, &out.segment)
-		e.mu.Lock()
-		// Other failures are losses like any other.
-		if _, shrunk := err.(*tcpip.ErrMessageTooLong); shrunk {
-			e.conn.TooBig(out.segment.Seq, mssFor(e.route.MTU()))
-		}
+// advance sends what is due, and arranges the next wake-up.
+func (e *endpoint) advance() {
+	if finished := e.sendBurst(); !finished {
+		e.wakeBy(e.protocol.clock.now())
+		return
 	}
-	freeOutgoing.Put(out)
-	e.sending = false
-
-	if e.conn.State() == tcp.TimeWait && e.protocol.timeWaits.Load() >= maxTimeWaits {
+	if e.conn.State() == tcp.TimeWait && e.otherTimeWaits() >= e.protocol.maxTimeWaits {
 		e.conn.Dismiss()
 	}
-	if e.conn.State() == tcp.Closed {
-		e.route.Release()
-		e.route = nil
+	if e.conn.State() != tcp.Closed {
+		e.wakeBy(e.conn.Deadline())
+		return
+	}
+	e.timer.Set(pacing.Never)
+	e.route.Release()
+	e.route = nil
+}
+
+// sendBurst releases mu around each packet, because a link may hand us the
+// answer before it returns. Whoever enters meanwhile leaves the sending to this
+// loop, which keeps the segments in order and the call stack shallow.
+func (e *endpoint) sendBurst() (finished bool) {
+	e.sending = true
+	out := freeOutgoing.Get().(*outgoing)
+	defer func() {
+		freeOutgoing.Put(out)
+		e.sending = false
+	}()
+	for range maxBurst {
+		if !e.conn.Emit(e.protocol.clock.now(), &out.segment, out.payload[:]) {
+			return true
+		}
+		e.checkLinkMTU(&out.segment)
+		to := envelope{e.route, e.info.ID.LocalPort, e.info.ID.RemotePort, e.settings.ip, e.socket.options.GetMark()}
+		e.mu.Unlock()
+		e.protocol.send(to, &out.segment)
+		e.mu.Lock()
+	}
+	return false
+}
+
+// checkLinkMTU notices that our own link has narrowed. Netstack would not say
+// so: it fragments what is too large, even with DF set.
+func (e *endpoint) checkLinkMTU(seg *tcp.Segment) {
+	if len(seg.Payload) == 0 {
+		return
+	}
+	if mtu := e.route.MTU(); seg.HeaderSize()+len(seg.Payload) > int(mtu) {
+		e.conn.TooBig(seg.Seq, mssFor(mtu))
 	}
 }
 
-// scheduleWake leaves the timer alone when the deadline moves later, as the
+// wakeBy leaves the timer alone when the deadline moves later, as the
 // retransmission timer's does with every ACK. An early wake-up sets it again.
-func (e *endpoint) scheduleWake() {
-	if deadline := e.conn.Deadline(); deadline < e.wakeAt || e.conn.State() == tcp.Closed {
+func (e *endpoint) wakeBy(deadline pacing.Time) {
+	if deadline < e.wakeAt {
 		e.wakeAt = deadline
 		e.timer.Set(deadline)
 	}
+}
+
+func (e *endpoint) otherTimeWaits() int64 {
+	all := e.protocol.timeWaits.Load()
+	if e.state == tcp.TimeWait {
+		return all - 1
+	}
+	return all
 }
 
 func (e *endpoint) changeState() {

@@ -16,8 +16,8 @@ import (
 // TransportEndpoint to netstack. It has no goroutine. Whoever brings it a
 // packet, a call or a timer also sends what results, in settleAndUnlock.
 //
-// A connection's lock may be held while taking its listener's, or that of a
-// connection in TIME-WAIT, and never the reverse.
+// A connection's lock may be held while taking its listener's, and that of an
+// endpoint not yet registered while taking any other's. Never the reverse.
 type endpoint struct {
 	protocol *protocol
 	queue    *waiter.Queue
@@ -30,6 +30,8 @@ type endpoint struct {
 	info     netstack.TransportEndpointInfo
 	claims   claims
 	closed   bool
+	// adopted are the socket-level buffer sizes that settings already reflect.
+	adopted bufferSizes
 	// notified is the readiness that waiters have been told of.
 	notified waiter.EventMask
 
@@ -48,6 +50,7 @@ func newEndpoint(p *protocol, network tcpip.NetworkProtocolNumber, queue *waiter
 		protocol: p,
 		queue:    queue,
 		settings: s,
+		notified: waiter.EventHUp,
 		info:     netstack.TransportEndpointInfo{NetProto: network, TransProto: header.TCPProtocolNumber},
 	}
 	e.socket.init(e, s)
@@ -96,7 +99,10 @@ func (e *endpoint) Shutdown(flags tcpip.ShutdownFlags) tcpip.Error {
 		return nil
 	}
 	defer e.settleAndUnlock()
-	if e.conn == nil || e.conn.Err() != nil {
+	switch {
+	case e.backlog != nil:
+		return nil
+	case e.conn == nil || e.conn.Err() != nil:
 		return &tcpip.ErrNotConnected{}
 	}
 	if flags&tcpip.ShutdownRead != 0 {

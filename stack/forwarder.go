@@ -39,8 +39,8 @@ type Forwarder struct {
 //
 // It panics if s does not use this package's TCP.
 func NewForwarder(s *netstack.Stack, rcvWnd, maxInFlight int, handler func(*ForwarderRequest)) *Forwarder {
-	p, ours := s.TransportProtocolInstance(header.TCPProtocolNumber).(*protocol)
-	if !ours {
+	p := protocolOf(s)
+	if p == nil {
 		panic("stack.NewForwarder: the netstack has another TCP, or none: name stack.NewProtocol in its TransportProtocols")
 	}
 	return &Forwarder{
@@ -70,12 +70,16 @@ func (f *Forwarder) request(from arrival, syn *tcp.Segment) {
 	defer f.mu.Unlock()
 	switch r := f.undecided[from.id]; {
 	case r != nil:
-		// The peer has tired of waiting. Its first SYN stands.
+		// The peer has tired of waiting. It may time the path by the timestamp
+		// that we echo, so answer its latest SYN.
+		r.keep(syn)
+	case f.protocol.find(from.network, from.id, from.nic) != nil:
+		// The request was accepted while this copy of its SYN was on its way here.
 	case len(f.undecided) >= f.maxInFlight || f.protocol.memory.Exhausted():
 		f.protocol.stats.ForwardMaxInFlightDrop.Increment()
 	default:
-		r = &ForwarderRequest{forwarder: f, from: from, syn: *syn}
-		r.syn.Payload = nil // it belongs to the packet
+		r = &ForwarderRequest{forwarder: f, from: from}
+		r.keep(syn)
 		f.undecided[from.id] = r
 		go f.handler(r)
 	}
@@ -124,7 +128,12 @@ func (f *Forwarder) handshakeEnded(child *endpoint, _ bool) {
 type ForwarderRequest struct {
 	forwarder *Forwarder
 	from      arrival
-	syn       tcp.Segment
+	syn       tcp.Segment // guarded by forwarder.mu until the request is decided
+}
+
+func (r *ForwarderRequest) keep(syn *tcp.Segment) {
+	r.syn = *syn
+	r.syn.Payload = nil // it belongs to the packet
 }
 
 // ID returns the addresses and ports. The local ones are those that the peer dialled.
@@ -142,7 +151,7 @@ func (r *ForwarderRequest) Complete(sendReset bool) {
 func (r *ForwarderRequest) CreateEndpoint(queue *waiter.Queue) (tcpip.Endpoint, tcpip.Error) {
 	f := r.forwarder
 	f.mu.Lock()
-	undecided := f.undecided[r.from.id] == r
+	undecided, syn := f.undecided[r.from.id] == r, r.syn
 	f.mu.Unlock()
 	if !undecided {
 		return nil, &tcpip.ErrInvalidEndpointState{}
@@ -150,12 +159,11 @@ func (r *ForwarderRequest) CreateEndpoint(queue *waiter.Queue) (tcpip.Endpoint, 
 
 	s := f.protocol.settings().settings
 	if f.receiveWindow > 0 {
-		s.ReceiveBuffer.Min = fixedBuffer(int64(f.receiveWindow)).Min
-		s.ReceiveBuffer.Max = max(s.ReceiveBuffer.Max, s.ReceiveBuffer.Min)
+		s.ReceiveBuffer = startingAt(int64(f.receiveWindow), s.ReceiveBuffer)
 	}
 	child := newEndpoint(f.protocol, r.from.network, queue, s)
 	f.admit(child)
-	if err := child.openPassively(f, r.from, &r.syn); err != nil {
+	if err := child.openPassively(f, r.from, &syn); err != nil {
 		f.handshakeEnded(child, false)
 		return nil, err
 	}

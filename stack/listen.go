@@ -28,8 +28,8 @@ func (b *backlog) full() bool { return len(b.ready) >= b.limit }
 
 func (e *endpoint) Listen(limit int) tcpip.Error {
 	e.mu.Lock()
-	defer e.mu.Unlock()
-	if e.closed || e.conn != nil || e.protocol.closed.Load() {
+	defer e.settleAndUnlock()
+	if e.closed || e.conn != nil {
 		return &tcpip.ErrInvalidEndpointState{}
 	}
 	if e.info.ID.LocalPort == 0 {
@@ -40,6 +40,11 @@ func (e *endpoint) Listen(limit int) tcpip.Error {
 	if e.backlog == nil {
 		if err := e.register(registration{networks: e.claims.port.Networks, id: e.info.ID, flags: e.claims.port.Flags}); err != nil {
 			return err
+		}
+		// Only now would a stack that is closing find the endpoint and abort it.
+		if e.protocol.closed.Load() {
+			e.releaseClaims()
+			return &tcpip.ErrInvalidEndpointState{}
 		}
 		e.backlog = &backlog{halfOpen: map[*endpoint]struct{}{}}
 	}
@@ -140,8 +145,7 @@ func (e *endpoint) receiveStrayAck(from arrival, ack *tcp.Segment) {
 
 func (e *endpoint) spawn(from arrival, first *tcp.Segment) {
 	child := newEndpoint(e.protocol, from.network, new(waiter.Queue), e.currentSettings())
-	child.socket.options.SetLinger(e.socket.options.GetLinger())
-	child.socket.options.SetMark(e.socket.options.GetMark())
+	child.socket.inherit(&e.socket)
 
 	e.mu.Lock()
 	if e.backlog == nil {
@@ -173,5 +177,6 @@ func (e *endpoint) handshakeEnded(child *endpoint, established bool) {
 	delete(e.backlog.halfOpen, child)
 	if established {
 		e.backlog.ready = append(e.backlog.ready, child)
+		e.notified &^= waiter.ReadableEvents // each connection is an event
 	}
 }

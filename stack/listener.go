@@ -27,11 +27,11 @@ func (s *Stack) Listen(network, address string) (net.Listener, error) {
 	}
 	e := s.newEndpoint(version)
 	e.socket.options.SetV6Only(network == "tcp6")
-	err = net.ErrClosed
-	if !e.protocol.closed.Load() {
-		if err = toError(e.Bind(toFullAddress(local))); err == nil {
-			err = toError(e.Listen(listenBacklog))
-		}
+	if err = toError(e.Bind(toFullAddress(local))); err == nil {
+		err = toError(e.Listen(listenBacklog))
+	}
+	if e.protocol.closed.Load() {
+		err = net.ErrClosed
 	}
 	if err != nil {
 		e.Close()

@@ -39,12 +39,13 @@ func (e *endpoint) countTransition(from, to tcp.State) {
 	stats := &e.protocol.stats
 	gauge(stats.CurrentEstablished, from == tcp.Established, to == tcp.Established)
 	gauge(stats.CurrentConnected, from.Open() || from == tcp.TimeWait, to.Open() || to == tcp.TimeWait)
-	switch err := e.conn.Err(); {
-	case from.Opening() && to == tcp.Closed:
-		stats.FailedConnectionAttempts.Increment()
-	case from.Opening() && !to.Opening() && e.opener != nil:
+	if from.Opening() && e.conn.WasEstablished() && e.opener != nil {
 		stats.PassiveConnectionOpenings.Increment()
+	}
+	switch err := e.conn.Err(); {
 	case to != tcp.Closed:
+	case !e.conn.WasEstablished():
+		stats.FailedConnectionAttempts.Increment()
 	case err == nil:
 		stats.EstablishedClosed.Increment()
 	case errors.Is(err, tcp.ErrReset) || errors.Is(err, tcp.ErrAborted):

@@ -56,8 +56,9 @@ type envelope struct {
 }
 
 // send may deliver the segment, and the answer to it, before it returns, as a
-// loopback link does. The caller must hold no lock.
-func (p *protocol) send(to envelope, seg *tcp.Segment) tcpip.Error {
+// loopback link does. The caller must hold no lock. A failure is a lost packet
+// like any other.
+func (p *protocol) send(to envelope, seg *tcp.Segment) {
 	options := netstack.PacketBufferOptions{
 		ReserveHeaderBytes: int(to.route.MaxHeaderLength()) + seg.HeaderSize(),
 		Mark:               to.mark,
@@ -79,15 +80,14 @@ func (p *protocol) send(to envelope, seg *tcp.Segment) tcpip.Error {
 		h.SetChecksum(^h.CalculateChecksum(checksum.Checksum(seg.Payload, pseudo)))
 	}
 
-	if err := to.route.WritePacket(to.ip.params(to.route, seg.ECN, size), pkt); err != nil {
+	if to.route.WritePacket(to.ip.params(to.route, seg.ECN, size), pkt) != nil {
 		p.stats.SegmentSendErrors.Increment()
-		return err
+		return
 	}
 	p.stats.SegmentsSent.Increment()
 	if seg.Has(tcp.RST) {
 		p.stats.ResetsSent.Increment()
 	}
-	return nil
 }
 
 // arrival says where a segment without a connection came from.
@@ -109,8 +109,7 @@ func (p *protocol) routeBack(from arrival) (*netstack.Route, tcpip.Error) {
 	return p.stack.FindRoute(from.nic, from.id.LocalAddress, from.id.RemoteAddress, from.network, false)
 }
 
-// reply sends one segment back, outside any connection. A failure is a lost
-// packet like any other.
+// reply sends one segment back, outside any connection.
 func (p *protocol) reply(from arrival, compose func(*netstack.Route) tcp.Segment) {
 	route, err := p.routeBack(from)
 	if err != nil {
@@ -118,7 +117,7 @@ func (p *protocol) reply(from arrival, compose func(*netstack.Route) tcp.Segment
 	}
 	defer route.Release()
 	seg := compose(route)
-	_ = p.send(envelope{route: route, localPort: from.id.LocalPort, remotePort: from.id.RemotePort, ip: defaultIP}, &seg)
+	p.send(envelope{route: route, localPort: from.id.LocalPort, remotePort: from.id.RemotePort, ip: defaultIP}, &seg)
 }
 
 // refuse answers seg with a reset.

@@ -14,6 +14,9 @@ import (
 	"github.com/subtcp/subtcp/internal/tcp"
 )
 
+// maxTimeWaits limits the connections in TIME-WAIT. Any more close at once.
+const maxTimeWaits = 1 << 15
+
 // protocol is TCP for one netstack: what its endpoints share.
 type protocol struct {
 	stack    *netstack.Stack
@@ -22,11 +25,12 @@ type protocol struct {
 	clock    clock
 	secret   tcp.Secret
 
-	memory      *tcp.Memory
-	maxHalfOpen int
-	halfOpen    atomic.Int64 // of listeners
-	timeWaits   atomic.Int64
-	closed      atomic.Bool
+	memory       *tcp.Memory
+	maxHalfOpen  int
+	maxTimeWaits int64
+	halfOpen     atomic.Int64 // of listeners
+	timeWaits    atomic.Int64
+	closed       atomic.Bool
 
 	mu       sync.Mutex
 	defaults stackSettings // guarded by mu
@@ -47,18 +51,25 @@ func NewProtocolWith(config TCPConfig) (netstack.TransportProtocolFactory, error
 func newProtocol(s *netstack.Stack, config TCPConfig) *protocol {
 	config = config.withDefaults()
 	p := &protocol{
-		stack:       s,
-		stats:       s.Stats().TCP,
-		clock:       newClock(s.Clock()),
-		memory:      tcp.NewMemory(config.MaxMemory),
-		maxHalfOpen: config.MaxHalfOpen,
-		defaults:    newStackSettings(config),
+		stack:        s,
+		stats:        s.Stats().TCP,
+		clock:        newClock(s.Clock()),
+		memory:       tcp.NewMemory(config.MaxMemory),
+		maxHalfOpen:  config.MaxHalfOpen,
+		maxTimeWaits: maxTimeWaits,
+		defaults:     newStackSettings(config),
 	}
 	p.recorder = newRecorder(p.stats)
 	rng := s.SecureRNG()
 	for i := range p.secret {
 		p.secret[i] = byte(rng.Uint32())
 	}
+	return p
+}
+
+// protocolOf returns nil if s has another TCP, or none.
+func protocolOf(s *netstack.Stack) *protocol {
+	p, _ := s.TransportProtocolInstance(header.TCPProtocolNumber).(*protocol)
 	return p
 }
 

@@ -15,7 +15,11 @@ const eventSettled = waiter.EventInternal
 func (e *endpoint) Readiness(mask waiter.EventMask) waiter.EventMask {
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	return e.readiness() & mask
+	ready := e.readiness()
+	// Other connections' use of memory can take readiness away without an event
+	// of ours. Whoever has seen it gone must hear when it is back.
+	e.notified &= ready
+	return ready & mask
 }
 
 func (e *endpoint) readiness() (ready waiter.EventMask) {
@@ -28,7 +32,9 @@ func (e *endpoint) readiness() (ready waiter.EventMask) {
 	switch conn := e.conn; {
 	case e.backlog != nil:
 		add(waiter.ReadableEvents, len(e.backlog.ready) > 0)
-	case conn != nil:
+	case conn == nil:
+		ready |= waiter.EventHUp
+	default:
 		add(waiter.ReadableEvents, conn.Readable())
 		add(waiter.WritableEvents, conn.Writable())
 		add(waiter.EventRdHUp, conn.ReadEnded())

@@ -21,9 +21,17 @@ func (l *socketLevel) init(e *endpoint, s settings) {
 	l.options.InitHandler(l, e.protocol.stack, l.sendLimits, l.receiveLimits)
 	l.options.SetSendBufferSize(int64(s.SendBuffer.Min), false)
 	l.options.SetReceiveBufferSize(int64(s.ReceiveBuffer.Min), false)
+	e.adopted = l.bufferSizes()
 	l.options.SetDelayOption(s.Nagle)
 	l.options.SetCorkOption(s.Cork)
 	l.options.SetKeepAlive(s.Keepalive.Enabled)
+}
+
+// inherit takes from a listener the options that its settings do not carry.
+func (l *socketLevel) inherit(listener *socketLevel) {
+	l.options.SetLinger(listener.options.GetLinger())
+	l.options.SetMark(listener.options.GetMark())
+	_ = l.options.SetBindToDevice(listener.options.GetBindToDevice()) // a NIC that has gone brings no SYN
 }
 
 func (l *socketLevel) sendLimits(tcpip.StackHandler) tcpip.SendBufferSizeOption {
@@ -63,6 +71,38 @@ func fixedBuffer(size int64) tcp.BufferLimit {
 	const largestWindow = 1 << 30
 	n := int(min(max(size, minBufferSize), largestWindow))
 	return tcp.BufferLimit{Min: n, Max: n}
+}
+
+// startingAt returns limit with another initial size. It can still grow if it could before.
+func startingAt(size int64, limit tcp.BufferLimit) tcp.BufferLimit {
+	resized := fixedBuffer(size)
+	if limit.Min < limit.Max {
+		resized.Max = max(resized.Max, limit.Max)
+	}
+	return resized
+}
+
+type bufferSizes struct{ send, receive int64 }
+
+func (l *socketLevel) bufferSizes() bufferSizes {
+	return bufferSizes{l.options.GetSendBufferSize(), l.options.GetReceiveBufferSize()}
+}
+
+// adoptBufferSizes finds sizes that were set with notify false. We are not told
+// of those, yet netstack's TCP obeys them and programs count on that.
+func (e *endpoint) adoptBufferSizes() {
+	sizes := e.socket.bufferSizes()
+	if sizes == e.adopted {
+		return
+	}
+	if sizes.send != e.adopted.send {
+		e.settings.SendBuffer = startingAt(sizes.send, e.settings.SendBuffer)
+	}
+	if sizes.receive != e.adopted.receive {
+		e.settings.ReceiveBuffer = startingAt(sizes.receive, e.settings.ReceiveBuffer)
+	}
+	e.adopted = sizes
+	e.applySettings()
 }
 
 func (l *socketLevel) LastError() tcpip.Error { return l.endpoint.LastError() }

@@ -17,6 +17,10 @@ func (e *endpoint) configure(change func(*settings)) {
 	e.mu.Lock()
 	defer e.settleAndUnlock()
 	change(&e.settings)
+	e.applySettings()
+}
+
+func (e *endpoint) applySettings() {
 	if e.conn != nil {
 		e.conn.SetOptions(e.protocol.clock.now(), e.settings.Options)
 	}
@@ -117,7 +121,7 @@ func (e *endpoint) SetSockOptInt(option tcpip.SockOptInt, v int) tcpip.Error {
 		return e.configureIf(isByte || v == tcpip.UseDefaultIPv6HopLimit, func(s *settings) { s.ip.hopLimit = int16(v) })
 	case tcpip.MTUDiscoverOption:
 		strategy := tcpip.PMTUDStrategy(v)
-		return e.configureIf(v >= 0 && strategy < tcpip.PMTUDiscoveryProbe, func(s *settings) { s.ip.discovery = strategy })
+		return e.configureIf(v >= 0 && strategy <= tcpip.PMTUDiscoveryProbe, func(s *settings) { s.ip.discovery = strategy })
 	}
 	return &tcpip.ErrUnknownProtocolOption{}
 }

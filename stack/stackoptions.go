@@ -104,9 +104,9 @@ func (s *stackSettings) set(option tcpip.SettableTransportProtocolOption) tcpip.
 	case *tcpip.TCPTimeWaitReuseOption:
 		s.timeWaitReuse = *v
 	case *tcpip.TCPMinRTOOption:
-		s.MinRTO = time.Duration(*v)
+		s.MinRTO = orDefault(time.Duration(*v), tcp.DefaultOptions().MinRTO)
 	case *tcpip.TCPMaxRTOOption:
-		s.MaxRTO = time.Duration(*v)
+		s.MaxRTO = orDefault(time.Duration(*v), tcp.DefaultOptions().MaxRTO)
 	case *tcpip.TCPMaxRetriesOption:
 		s.maxRetries = *v
 	case *tcpip.TCPSynRetriesOption:
@@ -115,6 +115,14 @@ func (s *stackSettings) set(option tcpip.SettableTransportProtocolOption) tcpip.
 		return &tcpip.ErrUnknownProtocolOption{}
 	}
 	return nil
+}
+
+// orDefault reads a negative time as netstack does.
+func orDefault(value, usual time.Duration) time.Duration {
+	if value < 0 {
+		return usual
+	}
+	return value
 }
 
 func (s *stackSettings) valid() bool {
