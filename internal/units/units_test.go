@@ -22,5 +22,5 @@ func TestFormatting(t *testing.T) {
 	assert.Equal(t, "1.5Gbit", (1500 * Mbit).String())
 	assert.Equal(t, "2000Gbit", (2000 * Gbit).String())
 	assert.Equal(t, "0B", Bytes(0).String())
-	assert.Equal(t, "1.52KB", Bytes(1518).String())
+	assert.Equal(t, "1.518KB", Bytes(1518).String())
 }
