@@ -1,8 +1,9 @@
 package cc
 
 import (
-	"fmt"
-	"strings"
+	"slices"
+
+	"github.com/subtcp/subtcp/internal/component"
 )
 
 var builtin = []Factory{
@@ -20,12 +21,27 @@ func Names() []string {
 	return names
 }
 
-// Lookup returns the built-in controller with the given name, in any letter case.
+// Lookup returns a built-in controller, given its name in any letter case.
+//
+// Two parameters take the sub-MSS memo to the letter, for comparison, as in
+// "reno:growth=memo,clock=ack". The first grows by 1/w segments for each ACK
+// however small the window w is. The second sets Traits.WaitsForAck.
 func Lookup(name string) (Factory, error) {
-	for _, factory := range builtin {
-		if strings.EqualFold(factory().Traits().Name, name) {
-			return factory, nil
-		}
+	spec, err := component.Parse(name)
+	if err != nil {
+		return nil, err
 	}
-	return nil, fmt.Errorf("unknown congestion controller %q: use one of %s", name, strings.Join(Names(), ", "))
+	i := slices.Index(Names(), spec.Name)
+	if i < 0 {
+		return nil, component.Unknown("congestion controller", spec.Name, Names())
+	}
+	memoGrowth := spec.Choice("growth", "scaled", "scaled", "memo") == "memo"
+	waitsForAck := spec.Choice("clock", "send", "send", "ack") == "ack"
+	if err := spec.Err(); err != nil {
+		return nil, err
+	}
+	if !memoGrowth && !waitsForAck {
+		return builtin[i], nil
+	}
+	return func() Controller { return literal{builtin[i](), memoGrowth, waitsForAck} }, nil
 }

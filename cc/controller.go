@@ -5,7 +5,7 @@
 // slow-start threshold, holds them above the floor, decides when a signal is
 // news, spreads a reduction over a round trip and undoes a mistaken one.
 //
-// The package imports only the standard library.
+// Of this module it imports only internal/component, to read parameters.
 package cc
 
 import "time"

@@ -94,5 +94,14 @@ func TestLookup(t *testing.T) {
 	require.NoError(t, err)
 	assert.Equal(t, Traits{Name: "dctcp", CountsMarks: true}, factory().Traits())
 	_, err = Lookup("vegas")
-	assert.ErrorContains(t, err, "reno, dctcp, scalable")
+	assert.ErrorContains(t, err, "scalable")
+	_, err = Lookup("reno:grwth=memo")
+	assert.ErrorContains(t, err, "growth")
+}
+
+func TestLiteralMemoTakesATenthOfASegmentToTenOnOneAck(t *testing.T) {
+	factory, err := Lookup("reno:growth=memo,clock=ack")
+	require.NoError(t, err)
+	assert.InDelta(t, 10.1, factory().OnAck(avoiding(0.1)).Segments(mss), 0.001)
+	assert.True(t, factory().Traits().WaitsForAck)
 }
