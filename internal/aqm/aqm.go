@@ -3,13 +3,15 @@
 // A manager only decides. The link owns the packets and the buffer, tells the
 // manager of each arrival and departure, and carries out its verdict. Time is
 // an argument, so real packets and virtual time drive the same code. A new
-// manager is one file with a Policy and a Manager.
+// manager is one file with a Policy and a Manager, and one line in the table in
+// parse.go.
 //
-// Of this module it imports only pacing and units.
+// Of this module it imports only component, pacing and units.
 package aqm
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"time"
 
 	"github.com/subtcp/subtcp/internal/units"
@@ -21,9 +23,17 @@ type Policy interface {
 	// Validate reports a parameter that cannot work.
 	Validate() error
 	// NewManager returns a manager for one queue, which starts empty.
-	NewManager() Manager
-	// String gives the policy as NAME:key=value,key=value.
+	NewManager(Queue) Manager
+	// String gives every parameter, in the form that Parse reads.
 	fmt.Stringer
+}
+
+// Queue is what a manager is told of the queue that it will manage.
+type Queue struct {
+	// Rate is how fast the queue drains, or the mean if that varies.
+	Rate units.Rate
+	// Random is the manager's own source of chance.
+	Random *rand.Rand
 }
 
 // Manager decides the fate of the packets of one queue. Time never runs
@@ -35,30 +45,72 @@ type Manager interface {
 	OnDeparture(Departure) Verdict
 }
 
-// Backlog is what waits in the queue. It counts neither the packet being
+// Scheduler is a Manager that keeps two queues in the one buffer.
+type Scheduler interface {
+	Manager
+	// Classify chooses the queue for an arriving packet.
+	Classify(ECN) Class
+	// Choose says which queue sends next, when packets wait in both.
+	Choose() Class
+}
+
+// Class names one of a Scheduler's queues.
+type Class uint8
+
+// The classes. Under any other manager every packet is Classic.
+const (
+	Classic Class = iota
+	LowLatency
+)
+
+// Backlog is what waits in the buffer. It counts neither the packet being
 // judged nor the one being transmitted.
 type Backlog struct {
 	Packets int
 	Bytes   units.Bytes
 }
 
+// with returns the backlog once a packet has joined it.
+func (b Backlog) with(size units.Bytes) Backlog { return Backlog{b.Packets + 1, b.Bytes + size} }
+
+// exceeds compares a queue, whose delay is given, with a threshold in any unit.
+func (b Backlog) exceeds(threshold units.QueueSize, delay time.Duration) bool {
+	switch threshold.Unit() {
+	case units.InPackets:
+		return int64(b.Packets) > threshold.Amount()
+	case units.InBytes:
+		return int64(b.Bytes) > threshold.Amount()
+	}
+	return int64(delay) > threshold.Amount()
+}
+
 // Arrival describes a packet that has reached the queue.
 type Arrival struct {
-	Now     pacing.Time
-	ECN     ECN
+	Now  pacing.Time
+	ECN  ECN
+	DSCP DSCP
+	// Size is what the packet takes of the buffer.
+	Size    units.Bytes
 	Backlog Backlog
+	// Oldest is when the longest-waiting packet arrived, or Now if none waits.
+	// It gives the queue's delay at any moment since the last call, so that a
+	// periodic update needs no timer.
+	Oldest pacing.Time
 	// Overflows is set if the buffer has no room for the packet, which is
 	// then dropped whatever the verdict.
 	Overflows bool
 }
 
-// Departure describes a packet whose turn has come.
+// Departure describes a packet whose turn has come. If it is dropped, the next
+// one's turn comes at the same instant.
 type Departure struct {
 	Now     pacing.Time
 	ECN     ECN
 	Backlog Backlog
 	// Sojourn is how long the packet has waited.
 	Sojourn time.Duration
+	// Oldest is as for an Arrival, with this packet among those waiting.
+	Oldest pacing.Time
 }
 
 // Verdict is what becomes of a packet.
@@ -83,8 +135,8 @@ const (
 )
 
 // signal returns the verdict that tells a packet's sender of congestion.
-func signal(ecn ECN) Verdict {
-	if ecn == NotECT {
+func signal(ecn ECN, noECN bool) Verdict {
+	if noECN || ecn == NotECT {
 		return Drop
 	}
 	return Mark

@@ -1,40 +1,68 @@
 package aqm
 
 import (
-	"fmt"
 	"time"
 
+	"github.com/subtcp/subtcp/internal/component"
+	"github.com/subtcp/subtcp/internal/units"
 	"github.com/subtcp/subtcp/pacing"
 )
 
-// GSP is Global Synchronization Protection in its delay-based, adaptive form.
-// While the queue's delay is above a threshold it signals one packet, and then
-// holds off for an interval so that the signal can take effect. The interval
-// shrinks for as long as that fails to bring the queue down.
+// GSP is Global Synchronization Protection. While the queue is above a
+// threshold it signals one packet, and then holds off for an interval so that
+// the signal can take effect. The interval shrinks for as long as that fails to
+// bring the queue down.
 //
 // Section numbers refer to the Internet-Draft that defines GSP.
 type GSP struct {
-	// Threshold is the queue delay above which packets are signalled.
-	Threshold time.Duration
+	// Threshold is the queue above which packets are signalled.
+	Threshold units.QueueSize
 	// Interval is the longest hold-off. About two round trips is right.
 	Interval time.Duration
 	// Tau is the excess time above the threshold that halves the interval.
 	Tau time.Duration
+	// Basic keeps the interval fixed (§4.1).
+	Basic bool
+	// Burst starts a hold-off whenever a packet finds the queue empty (§4.4).
+	Burst bool
+	// NoECN drops the packets that could have been marked.
+	NoECN bool
+}
+
+const gspHelp = `Global Synchronization Protection: one signal, then a pause for it to take effect
+  threshold=2ms   signal above this queue: a time, bytes or packets
+  interval=4ms    the pause; about two round trips
+  tau=20ms        excess time above the threshold that halves the pause; 5 intervals unless given
+  adaptive=true   false keeps the pause fixed
+  burst=false     true also pauses whenever a packet finds the queue empty
+` + ecnHelp
+
+func parseGSP(spec *component.Spec) Policy {
+	g := GSP{
+		Threshold: spec.QueueSize("threshold", units.QueueTime(2*time.Millisecond)),
+		Interval:  spec.Duration("interval", 4*time.Millisecond),
+	}
+	g.Tau = spec.Duration("tau", 5*min(g.Interval, maxTime))
+	g.Basic = !spec.Bool("adaptive", true)
+	g.Burst = spec.Bool("burst", false)
+	g.NoECN = !spec.Bool("ecn", true)
+	return g
 }
 
 // Validate implements Policy.
 func (g GSP) Validate() error {
-	if g.Threshold <= 0 || g.Interval <= 0 || g.Tau <= 0 {
-		return fmt.Errorf("queue manager %v: give every parameter a time above zero", g)
-	}
-	return nil
+	return firstProblem("gsp",
+		need(g.Threshold.Amount() > 0, "a threshold of %v leaves no room for a queue: use one above zero", g.Threshold),
+		needTime("interval", g.Interval),
+		need(g.Basic || g.Tau > 0, "tau is %v: use a time above zero, or adaptive=false", g.Tau))
 }
 
 // NewManager implements Policy.
-func (g GSP) NewManager() Manager { return &gspManager{policy: g} }
+func (g GSP) NewManager(Queue) Manager { return &gspManager{policy: g} }
 
 func (g GSP) String() string {
-	return fmt.Sprintf("gsp:threshold=%v,interval=%v,tau=%v", g.Threshold, g.Interval, g.Tau)
+	return format("gsp", "threshold", g.Threshold, "interval", g.Interval, "tau", g.Tau,
+		"adaptive", !g.Basic, "burst", g.Burst, "ecn", !g.NoECN)
 }
 
 // maxCumTime is the sanity limit of §4.2. It bounds how long an overload is
@@ -55,8 +83,9 @@ const (
 type gspManager struct {
 	policy GSP
 	state  overflowState
-	// above is set while packets wait, and the last to leave had waited longer
-	// than the threshold (§5.2).
+	// above is set while the queue exceeds the threshold. For a threshold in
+	// time, that is while packets wait and the last to leave had waited longer
+	// (§5.2).
 	above bool
 	// cumTime is twice the time spent above the threshold less the time spent
 	// below it, up to accountedTo.
@@ -72,27 +101,38 @@ func (m *gspManager) OnArrival(a Arrival) Verdict {
 		m.state = stateOverflow
 		return Drop
 	}
-	if !m.above || a.Now < m.expiry {
-		return Pass
+	if m.policy.Burst && a.Backlog.Packets == 0 {
+		m.expiry = a.Now.Add(m.interval())
 	}
-	m.expiry = a.Now.Add(m.interval())
-	return signal(a.ECN)
+	verdict := Pass
+	if m.above && a.Now >= m.expiry {
+		m.expiry = a.Now.Add(m.interval())
+		verdict = signal(a.ECN, m.policy.NoECN)
+	}
+	if verdict != Drop && m.policy.Threshold.Unit() != units.InTime {
+		m.measure(a.Backlog.with(a.Size), 0)
+	}
+	return verdict
 }
 
 // OnDeparture only takes the measurement. The draft looks at the queue when a
-// packet arrives; since the delay changes only here, looking here as well makes
-// the times above and below the threshold exact.
+// packet arrives; looking here as well makes the times above and below the
+// threshold exact.
 func (m *gspManager) OnDeparture(d Departure) Verdict {
 	m.account(d.Now)
-	empty := d.Backlog.Packets == 0
-	m.above = !empty && d.Sojourn > m.policy.Threshold
+	m.measure(d.Backlog, d.Sojourn)
+	return Pass
+}
+
+func (m *gspManager) measure(backlog Backlog, sojourn time.Duration) {
+	empty := backlog.Packets == 0
+	m.above = !empty && backlog.exceeds(m.policy.Threshold, sojourn)
 	switch {
 	case m.state == stateOverflow && empty:
 		m.state = stateDrain
 	case m.state == stateDrain && m.above:
 		m.state = stateClear
 	}
-	return Pass
 }
 
 // account brings cumTime up to now.
@@ -108,5 +148,8 @@ func (m *gspManager) account(now pacing.Time) {
 }
 
 func (m *gspManager) interval() time.Duration {
+	if m.policy.Basic {
+		return m.policy.Interval
+	}
 	return time.Duration(float64(m.policy.Interval) / (1 + float64(m.cumTime)/float64(m.policy.Tau)))
 }

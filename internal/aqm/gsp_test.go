@@ -6,17 +6,18 @@ import (
 
 	"github.com/stretchr/testify/assert"
 
+	"github.com/subtcp/subtcp/internal/units"
 	"github.com/subtcp/subtcp/pacing"
 )
 
 const ms = time.Millisecond
 
-var testPolicy = GSP{Threshold: 2 * ms, Interval: 4 * ms, Tau: 20 * ms}
+var testPolicy = GSP{Threshold: units.QueueTime(2 * ms), Interval: 4 * ms, Tau: 20 * ms}
 
 // gspScript plays a queue's events to a manager.
 type gspScript struct{ *gspManager }
 
-func newGSP() gspScript { return gspScript{testPolicy.NewManager().(*gspManager)} }
+func newGSP() gspScript { return gspScript{testPolicy.NewManager(Queue{}).(*gspManager)} }
 
 func (s gspScript) arrive(at time.Duration, ecn ECN) Verdict {
 	return s.OnArrival(Arrival{Now: pacing.Time(at), ECN: ecn})
@@ -99,5 +100,5 @@ func TestGSPForgetsALongOverload(t *testing.T) {
 
 func TestGSPNeedsEveryParameter(t *testing.T) {
 	assert.NoError(t, testPolicy.Validate())
-	assert.ErrorContains(t, GSP{Threshold: 2 * ms, Interval: 4 * ms}.Validate(), "gsp:threshold=2ms,interval=4ms,tau=0s")
+	assert.ErrorContains(t, GSP{Threshold: units.QueueTime(2 * ms), Interval: 4 * ms}.Validate(), "gsp: tau is 0s")
 }

@@ -26,7 +26,7 @@ func at(d time.Duration) pacing.Time { return pacing.Time(d) }
 func shortRun() Run {
 	const frame = link.MTU + link.FrameOverhead
 	run := Default()
-	run.Path = link.Path{Rate: frame.Over(ms), Buffer: 3 * frame, AQM: aqm.TailDrop{}}
+	run.Path = link.Path{Rate: frame.Over(ms), Buffer: units.QueueBytes(3 * frame), AQM: aqm.TailDrop{}}
 	run.Flows, run.Warmup, run.Duration = 4, 10*ms, 20*ms
 	return run
 }
@@ -34,7 +34,7 @@ func shortRun() Run {
 func TestQueueFiguresCoverOnlyTheMeasuredTime(t *testing.T) {
 	run := shortRun()
 	recorder := NewRecorder(run, 0)
-	l := link.New(run.Path, link.Hooks[int]{Observe: recorder.Observe})
+	l := link.New(run.Path, nil, 1, link.Hooks[int]{Observe: recorder.Observe})
 	for _, burst := range []time.Duration{0, 12 * ms, 20 * ms} {
 		for range 5 {
 			l.Offer(at(burst), link.Packet[int]{Size: link.MTU})

@@ -58,8 +58,8 @@ func ReferencePath() link.Path {
 		Rate:         rate,
 		ForwardDelay: time.Millisecond,
 		ReverseDelay: time.Millisecond,
-		Buffer:       rate.BytesIn(250 * time.Millisecond),
-		AQM:          aqm.GSP{Threshold: 2 * time.Millisecond, Interval: 4 * time.Millisecond, Tau: 20 * time.Millisecond},
+		Buffer:       units.QueueTime(250 * time.Millisecond),
+		AQM:          aqm.GSP{Threshold: units.QueueTime(2 * time.Millisecond), Interval: 4 * time.Millisecond, Tau: 20 * time.Millisecond},
 	}
 }
 

@@ -40,7 +40,7 @@ func startBottleneck(path link.Path, near, far io.ReadWriteCloser) *bottleneck {
 		exit:      [2]io.ReadWriteCloser{link.Forward: far, link.Reverse: near},
 		scheduler: pacing.NewScheduler(),
 	}
-	b.link = link.New(path, link.Hooks[header.IPv4]{Observe: b.observe, Discard: b.recycle})
+	b.link = link.New(path, nil, 1, link.Hooks[header.IPv4]{Observe: b.observe, Discard: b.recycle})
 	b.timer = b.scheduler.NewTimer(b.deliverDue)
 	b.readers.Go(func() { b.read(link.Forward) })
 	b.readers.Go(func() { b.read(link.Reverse) })

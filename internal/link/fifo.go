@@ -2,33 +2,33 @@ package link
 
 // fifo is a ring that grows as needed, and so stops allocating once it has
 // held its peak. The zero value is empty.
-type fifo[T any] struct {
-	slots      []T // the length is zero or a power of two
+type fifo struct {
+	slots      []ticket // the length is zero or a power of two
 	head, size int
 }
 
-func (f *fifo[T]) push(item T) {
+func (f *fifo) push(t ticket) {
 	if f.size == len(f.slots) {
 		f.grow()
 	}
-	f.slots[(f.head+f.size)&(len(f.slots)-1)] = item
 	f.size++
+	*f.newest() = t
 }
 
-// peek returns the oldest item, which must exist.
-func (f *fifo[T]) peek() *T { return &f.slots[f.head] }
+// oldest, newest and pop need a ring that is not empty.
 
-// pop removes the oldest item, which must exist.
-func (f *fifo[T]) pop() T {
-	var item T
-	item, f.slots[f.head] = f.slots[f.head], item
+func (f *fifo) oldest() *ticket { return &f.slots[f.head] }
+func (f *fifo) newest() *ticket { return &f.slots[(f.head+f.size-1)&(len(f.slots)-1)] }
+
+func (f *fifo) pop() ticket {
+	t := f.slots[f.head]
 	f.head = (f.head + 1) & (len(f.slots) - 1)
 	f.size--
-	return item
+	return t
 }
 
-func (f *fifo[T]) grow() {
-	slots := make([]T, max(16, 2*len(f.slots)))
+func (f *fifo) grow() {
+	slots := make([]ticket, max(16, 2*len(f.slots)))
 	n := copy(slots, f.slots[f.head:])
 	copy(slots[n:], f.slots[:f.head])
 	f.slots, f.head = slots, 0

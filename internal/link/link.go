@@ -1,5 +1,7 @@
-// Package link models a path with one bottleneck: forward, a managed queue, a
-// transmitter of fixed rate and a wire; in reverse, only a wire.
+// Package link models a path with one bottleneck. In each direction a packet
+// crosses these stages, of which only the wire is always there:
+//
+//	its flow's access link → managed queue → transmitter → loss, reordering → wire
 //
 // A Link is a state machine with three verbs: Offer a packet, Take those that
 // are due, and ask for the next Deadline. It has no I/O, lock or clock, and
@@ -7,7 +9,7 @@
 // code. It works out every departure at its exact time, however late it is
 // called: a driver that oversleeps delays deliveries, but loses no capacity.
 //
-// Of this module it imports only aqm, pacing and units.
+// Of this module it imports only aqm, pacing, textfile and units.
 package link
 
 import (
@@ -29,18 +31,20 @@ const (
 type Packet[P any] struct {
 	Body      P
 	Direction Direction
+	// Flow picks the packet's Access, and is the same in both directions. It is
+	// negative if the flow is not known.
+	Flow int
 	// Size is the length of the IP packet.
 	Size units.Bytes
 	// ECN is set to CE by a mark. The driver copies it back into Body.
-	ECN aqm.ECN
+	ECN  aqm.ECN
+	DSCP aqm.DSCP
 }
-
-func (p *Packet[P]) frameSize() units.Bytes { return p.Size + FrameOverhead }
 
 // Hooks are a driver's callbacks. Either may be nil, and neither may call the
 // link.
 type Hooks[P any] struct {
-	// Observe is told of each event at the bottleneck.
+	// Observe is told of each event.
 	Observe func(Event)
 	// Discard is handed each dropped packet, so that its memory can be reused.
 	Discard func(P)
@@ -49,119 +53,72 @@ type Hooks[P any] struct {
 // Link carries packets whose bodies have type P. It is not safe for concurrent
 // use, and the time must not run backward from one call to the next.
 type Link[P any] struct {
-	path    Path
-	manager aqm.Manager
-	hooks   Hooks[P]
-
-	queue      fifo[stamped[P]] // stamped with the time of arrival
-	queueBytes units.Bytes
-	idleAt     pacing.Time // when the transmitter finishes its current frame
-	wires      [2]wire[P]  // by Direction
+	forward, reverse lane
+	bodies           store[P]
 }
 
-type stamped[P any] struct {
-	Packet[P]
-	at pacing.Time
-}
-
-// wire holds packets in flight, stamped with the time of delivery.
-type wire[P any] struct{ fifo[stamped[P]] }
-
-func (w *wire[P]) nextDelivery() pacing.Time {
-	if w.size == 0 {
-		return pacing.Never
-	}
-	return w.peek().at
-}
-
-// New returns an idle link. The path must be valid.
-func New[P any](path Path, hooks Hooks[P]) *Link[P] {
-	return &Link[P]{path: path, manager: path.AQM.NewManager(), hooks: hooks}
+// New returns an idle link. Flow i has accesses[i], and any other flow has the
+// zero Access. The path and the accesses must be valid. The seed fixes every
+// random choice.
+func New[P any](path Path, accesses []Access, seed uint64, hooks Hooks[P]) *Link[P] {
+	l := new(Link[P])
+	out := outlets{observe: hooks.Observe, discard: func(slot int32) {
+		if body := l.bodies.remove(slot); hooks.Discard != nil {
+			hooks.Discard(body)
+		}
+	}}
+	l.forward = newLane(Forward, path, accesses, seed, out)
+	l.reverse = newLane(Reverse, path, accesses, seed, out)
+	return l
 }
 
 // Offer hands the link a packet, which comes back through Take or Discard.
 func (l *Link[P]) Offer(now pacing.Time, p Packet[P]) {
-	if p.Direction == Reverse {
-		l.wires[Reverse].push(stamped[P]{p, now.Add(l.path.ReverseDelay)})
-		return
-	}
 	l.Advance(now)
-	l.arrive(now, p)
+	way := &l.forward
+	if p.Direction == Reverse {
+		way = &l.reverse
+	}
+	way.enter(ticket{at: now, flow: p.Flow, size: int32(p.Size), slot: l.bodies.add(&p.Body), ecn: p.ECN, dscp: p.DSCP})
 	l.Advance(now)
 }
 
 // Take returns the next packet to have reached the far end by now, if any has.
-func (l *Link[P]) Take(now pacing.Time) (Packet[P], bool) {
+func (l *Link[P]) Take(now pacing.Time) (p Packet[P], ok bool) {
 	l.Advance(now)
-	first := &l.wires[Forward]
-	if other := &l.wires[Reverse]; other.nextDelivery() < first.nextDelivery() {
-		first = other
+	way := &l.forward
+	if l.reverse.wire.first < way.wire.first {
+		way = &l.reverse
 	}
-	if first.size == 0 || first.nextDelivery() > now {
-		return Packet[P]{}, false
+	if !due(way.wire.first, now) {
+		return p, false
 	}
-	return first.pop().Packet, true
+	t := way.wire.pop()
+	p.Body = l.bodies.remove(t.slot)
+	p.Direction, p.Flow, p.Size, p.ECN, p.DSCP = way.direction, t.flow, units.Bytes(t.size), t.ecn, t.dscp
+	return p, true
 }
 
-// Deadline returns when Take will next have a packet, or pacing.Never. The
-// queue needs no deadline of its own: a packet waits only behind a frame in
-// transmission, and that frame is already on the wire.
+// Deadline returns when Take should next be called, or pacing.Never. No packet
+// is due sooner. Now and then none is due even then, because the fate of a
+// packet still in a queue is not known: ask again.
 func (l *Link[P]) Deadline() pacing.Time {
-	return min(l.wires[Forward].nextDelivery(), l.wires[Reverse].nextDelivery())
+	return min(l.forward.deadline(), l.reverse.deadline())
 }
 
-// Advance starts every transmission that is due by now. Offer and Take do so
-// themselves; a driver calls it to have the last events reported.
+// Advance carries out all that happens at the queues by now. Offer and Take do
+// so themselves; a driver calls it to have the last events reported.
 func (l *Link[P]) Advance(now pacing.Time) {
-	for l.queue.size > 0 && l.idleAt <= now {
-		l.depart(max(l.idleAt, l.queue.peek().at))
+	for {
+		way := &l.forward
+		if l.reverse.nextStep < way.nextStep {
+			way = &l.reverse
+		}
+		if !due(way.nextStep, now) {
+			return
+		}
+		way.step()
 	}
 }
 
-func (l *Link[P]) arrive(now pacing.Time, p Packet[P]) {
-	overflows := l.queueBytes+p.frameSize() > l.path.Buffer
-	verdict := l.manager.OnArrival(aqm.Arrival{Now: now, ECN: p.ECN, Backlog: l.backlog(), Overflows: overflows})
-	if overflows {
-		verdict = aqm.Drop
-	}
-	if l.survives(&p, verdict) {
-		l.queue.push(stamped[P]{p, now})
-		l.queueBytes += p.frameSize()
-	}
-	l.report(Event{Kind: Arrival, At: now, Verdict: verdict})
-}
-
-func (l *Link[P]) depart(now pacing.Time) {
-	p := l.queue.pop()
-	l.queueBytes -= p.frameSize()
-	event := Event{Kind: Departure, At: now, Sojourn: now.Sub(p.at)}
-	event.Verdict = l.manager.OnDeparture(aqm.Departure{Now: now, ECN: p.ECN, Backlog: l.backlog(), Sojourn: event.Sojourn})
-	if l.survives(&p.Packet, event.Verdict) {
-		event.Transmission = l.path.Rate.TimeFor(p.frameSize())
-		l.idleAt = now.Add(event.Transmission)
-		l.wires[Forward].push(stamped[P]{p.Packet, l.idleAt.Add(l.path.ForwardDelay)})
-	}
-	l.report(event)
-}
-
-// survives carries out a verdict, and reports whether the packet goes on.
-func (l *Link[P]) survives(p *Packet[P], verdict aqm.Verdict) bool {
-	switch {
-	case verdict == aqm.Mark:
-		p.ECN = aqm.CE
-	case verdict == aqm.Drop && l.hooks.Discard != nil:
-		l.hooks.Discard(p.Body)
-	}
-	return verdict != aqm.Drop
-}
-
-func (l *Link[P]) backlog() aqm.Backlog {
-	return aqm.Backlog{Packets: l.queue.size, Bytes: l.queueBytes}
-}
-
-func (l *Link[P]) report(event Event) {
-	if l.hooks.Observe != nil {
-		event.Backlog = l.backlog()
-		l.hooks.Observe(event)
-	}
-}
+func due(at, now pacing.Time) bool { return at <= now && at != pacing.Never }

@@ -18,7 +18,7 @@ const ms = time.Millisecond
 // testPath takes one millisecond for each full frame, and queues three.
 func testPath() Path {
 	const frame = MTU + FrameOverhead
-	return Path{Rate: frame.Over(ms), ForwardDelay: 10 * ms, ReverseDelay: 5 * ms, Buffer: 3 * frame, AQM: aqm.TailDrop{}}
+	return Path{Rate: frame.Over(ms), ForwardDelay: 10 * ms, ReverseDelay: 5 * ms, Buffer: units.QueueBytes(3 * frame), AQM: aqm.TailDrop{}}
 }
 
 // rig drives a link whose packets are numbers.
@@ -30,7 +30,7 @@ type rig struct {
 
 func newRig(path Path) *rig {
 	r := &rig{}
-	r.Link = New(path, Hooks[int]{
+	r.Link = New(path, nil, 1, Hooks[int]{
 		Observe: func(e Event) { r.events = append(r.events, e) },
 		Discard: func(id int) { r.discarded = append(r.discarded, id) },
 	})
@@ -82,7 +82,7 @@ func TestLateDriverSeesExactDepartures(t *testing.T) {
 	r := newRig(testPath())
 	r.offer(0, Forward, 1, 2, 3)
 	r.Advance(pacing.Time(time.Hour))
-	assert.Equal(t, Event{Kind: Departure, At: pacing.Time(2 * ms), Sojourn: 2 * ms, Transmission: ms}, r.events[len(r.events)-1])
+	assert.Equal(t, Event{Kind: Departure, At: pacing.Time(2 * ms), Sojourn: 2 * ms, Transmission: ms, Size: MTU, Charged: units.FullFrame}, r.events[len(r.events)-1])
 }
 
 // headPolicy gives its verdicts in turn to the packets at the head.
@@ -91,7 +91,7 @@ type headPolicy struct {
 	verdicts []aqm.Verdict
 }
 
-func (p *headPolicy) NewManager() aqm.Manager           { return p }
+func (p *headPolicy) NewManager(aqm.Queue) aqm.Manager  { return p }
 func (p *headPolicy) OnArrival(aqm.Arrival) aqm.Verdict { return aqm.Pass }
 
 func (p *headPolicy) OnDeparture(aqm.Departure) (verdict aqm.Verdict) {
@@ -111,8 +111,8 @@ func TestManagerMayActAtTheHead(t *testing.T) {
 func TestEveryPacketComesBackOnceAndInOrder(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		path := testPath()
-		path.Buffer *= 20
-		path.AQM = aqm.GSP{Threshold: 2 * ms, Interval: 4 * ms, Tau: 20 * ms}
+		path.Buffer = units.QueueBytes(60 * units.FullFrame)
+		path.AQM = aqm.GSP{Threshold: units.QueueTime(2 * ms), Interval: 4 * ms, Tau: 20 * ms}
 		r := newRig(path)
 		var now pacing.Time
 		var taken []int
@@ -134,13 +134,13 @@ func TestEveryPacketComesBackOnceAndInOrder(t *testing.T) {
 		assert.Equal(t, count, len(taken)+len(r.discarded))
 		for i, e := range r.events[1:] {
 			require.GreaterOrEqual(t, e.At, r.events[i].At)
-			require.LessOrEqual(t, e.Backlog.Bytes, path.Buffer)
+			require.LessOrEqual(t, e.Backlog.Bytes, path.Buffer.BytesAt(path.Rate))
 		}
 	})
 }
 
 func TestNoAllocationPerPacket(t *testing.T) {
-	l := New(testPath(), Hooks[int]{Observe: func(Event) {}})
+	l := New(testPath(), nil, 1, Hooks[int]{Observe: func(Event) {}})
 	var now pacing.Time
 	assert.Zero(t, testing.AllocsPerRun(10, func() {
 		for range 100 {
@@ -156,7 +156,7 @@ func TestImpossiblePathsAreRefused(t *testing.T) {
 	for want, spoil := range map[string]func(*Path){
 		"rate":          func(p *Path) { p.Rate = 0 },
 		"delay":         func(p *Path) { p.ReverseDelay = -1 },
-		"buffer":        func(p *Path) { p.Buffer = MTU },
+		"buffer":        func(p *Path) { p.Buffer = units.QueueBytes(MTU) },
 		"queue manager": func(p *Path) { p.AQM = nil },
 		"gsp":           func(p *Path) { p.AQM = aqm.GSP{} },
 	} {

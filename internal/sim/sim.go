@@ -44,7 +44,7 @@ func Run(ctx context.Context, run experiment.Run, progress experiment.Progress) 
 	}
 
 	s := new(simulation)
-	s.link = link.New(run.Path, link.Hooks[packet]{Observe: s.observe})
+	s.link = link.New(run.Path, nil, run.Seed, link.Hooks[packet]{Observe: s.observe})
 	random := rand.New(rand.NewPCG(run.Seed, 0))
 	senders := make([]*host, run.Flows)
 	for flow := range senders {
