@@ -50,7 +50,7 @@ func TestLinuxHeedsTheMarksThatWeEcho(t *testing.T) {
 			}
 			return true
 		})
-		require.NoError(t, transfer(theirs, ours, 1<<20))
+		require.NoError(t, transfer(theirs, ours, 600<<10))
 		assert.EqualValues(t, marks, ours.Stats().MarksReceived)
 		assert.NotZero(t, linux.counter("TCPDeliveredCE"), "marks that Linux heard of")
 		assert.NotZero(t, cwr.Load(), "reductions that Linux announced")

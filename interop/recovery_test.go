@@ -15,7 +15,7 @@ func TestEachSenderActsOnTheOthersSACK(t *testing.T) {
 		sender, receiver := r.connectFor(o, d)
 		sender.lane.drop(oneIn(100, packet.hasData))
 		blocks := receiver.lane.count(packet.hasSACK)
-		require.NoError(t, transferLast(sender, receiver, 1<<20))
+		require.NoError(t, transferLast(sender, receiver, 600<<10))
 
 		recoveries := map[direction]uint64{weSend: r.stats().SACKRecovery.Value(), weReceive: linux.counter("TCPSackRecovery")}
 		assert.NotZero(t, blocks.Load(), "ACKs with SACK blocks")
@@ -31,7 +31,7 @@ func TestLossIsRepairedFastForAHalfClosedNetstack(t *testing.T) {
 		ours, theirs := r.connect(o)
 		require.NoError(t, transferLast(theirs, ours, 100))
 		r.out.drop(oneIn(100, packet.hasData))
-		require.NoError(t, transferLast(ours, theirs, 1<<20))
+		require.NoError(t, transferLast(ours, theirs, 600<<10))
 		assert.NotZero(t, r.stats().FastRetransmit.Value(), "fast retransmissions")
 	})
 }

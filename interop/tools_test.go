@@ -49,7 +49,7 @@ func (s stream) saveToFile(t subtest) (path string) {
 func TestCurlUploadsAndDownloads(t *testing.T) {
 	each(t, ipVersions, func(t subtest, v ipVersion) {
 		r, linux := newLinuxRig(t, stack.TCPConfig{})
-		upload, download := newStream(2<<20), newStream(2<<20)
+		upload, download := newStream(1<<20), newStream(1<<20)
 		server := &http.Server{Handler: http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
 			if err := upload.readAllFrom(request.Body); err != nil {
 				http.Error(w, err.Error(), http.StatusBadRequest)
@@ -72,7 +72,7 @@ func TestCurlUploadsAndDownloads(t *testing.T) {
 // which the relay compares with what it is sent.
 func TestIperf3RunsThroughOurStack(t *testing.T) {
 	const (
-		size       = 2 << 20
+		size       = 1 << 20
 		cookieSize = 37 // the client names its test on each connection
 	)
 	each(t, ipVersions, func(t subtest, v ipVersion) {

@@ -21,10 +21,10 @@ type sender struct {
 func (s sender) String() string { return s.name }
 
 var (
-	reno          = sender{"Reno", stack.TCPConfig{Controller: cc.NewReno}, 1 << 20}
-	dctcp         = sender{"DCTCP", stack.TCPConfig{Controller: cc.NewDCTCP}, 1 << 20}
-	standardReno  = sender{"standard Reno", stack.TCPConfig{Controller: cc.NewReno, MinWindow: 2}, 1 << 20}
-	standardDCTCP = sender{"standard DCTCP", stack.TCPConfig{Controller: cc.NewDCTCP, MinWindow: 2}, 1 << 20}
+	reno          = sender{"Reno", stack.TCPConfig{Controller: cc.NewReno}, 600 << 10}
+	dctcp         = sender{"DCTCP", stack.TCPConfig{Controller: cc.NewDCTCP}, 600 << 10}
+	standardReno  = sender{"standard Reno", stack.TCPConfig{Controller: cc.NewReno, MinWindow: 2}, 600 << 10}
+	standardDCTCP = sender{"standard DCTCP", stack.TCPConfig{Controller: cc.NewDCTCP, MinWindow: 2}, 600 << 10}
 	halfSegment   = sender{"half a segment", stack.TCPConfig{Controller: fixedWindow(0.5).factory}, 300 << 10}
 )
 

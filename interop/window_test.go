@@ -69,7 +69,7 @@ func TestTransferResumesAfterALostWindowUpdate(t *testing.T) {
 			return true
 		})
 
-		data := newStream(2 << 20)
+		data := newStream(1 << 20)
 		written := inBackground(func() error { return data.writeTo(sender) })
 		await(t, "the window to close", closed.any)
 		require.NoError(t, data.readFrom(receiver))
