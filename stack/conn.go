@@ -1,19 +1,19 @@
 package stack
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"errors"
 	"io"
 	"net"
 	"os"
-	"sync"
 	"sync/atomic"
 	"syscall"
 	"time"
 
 	"gvisor.dev/gvisor/pkg/tcpip"
-	"gvisor.dev/gvisor/pkg/tcpip/adapters/gonet"
+	"gvisor.dev/gvisor/pkg/waiter"
 
 	"github.com/subtcp/subtcp/cc"
 )
@@ -24,10 +24,13 @@ import (
 // after the whole of the peer's data.
 type Conn struct {
 	endpoint *endpoint
-	// blocking supplies the waiting and the deadlines.
-	blocking *gonet.TCPConn
-	writeMu  sync.Mutex // keeps concurrent writes from interleaving
 	closed   atomic.Bool
+
+	reading, writing direction
+	// The caller's buffers, kept here so that passing them on allocates
+	// nothing. Each is guarded by its direction's turn.
+	destination tcpip.SliceWriter
+	source      bytes.Reader
 }
 
 // NewConn wraps a connected endpoint of this package's TCP, such as one from
@@ -43,38 +46,63 @@ func NewConn(connected tcpip.Endpoint) (*Conn, error) {
 	return newConn(e), nil
 }
 
-func newConn(e *endpoint) *Conn { return &Conn{endpoint: e, blocking: gonet.NewTCPConn(e.queue, e)} }
+func newConn(e *endpoint) *Conn {
+	c := &Conn{endpoint: e}
+	c.reading.open(e.queue, waiter.ReadableEvents)
+	c.writing.open(e.queue, waiter.WritableEvents)
+	return c
+}
 
-func (c *Conn) Read(b []byte) (int, error) {
+func (c *Conn) Read(b []byte) (n int, err error) {
+	c.reading.turn.Lock()
+	defer c.reading.turn.Unlock()
 	if len(b) == 0 {
 		return 0, c.check("read", nil)
 	}
-	n, err := c.blocking.Read(b)
-	return n, c.explain("read", err)
-}
-
-func (c *Conn) Write(b []byte) (int, error) {
-	if len(b) == 0 {
-		return 0, c.check("write", nil)
-	}
-	c.writeMu.Lock()
-	defer c.writeMu.Unlock()
-	n, err := c.blocking.Write(b)
-	return n, c.explain("write", err)
-}
-
-// explain replaces an error of gonet's, which is only text, with its cause.
-func (c *Conn) explain(op string, err error) error {
-	if err == nil || errors.Is(err, io.EOF) && !c.closed.Load() {
+	c.destination = b
+	err = c.retry(&c.reading, func() tcpip.Error {
+		result, err := c.endpoint.Read(&c.destination, tcpip.ReadOptions{})
+		n = result.Count
 		return err
+	})
+	c.destination = nil
+	if err == nil || errors.Is(err, io.EOF) && !c.closed.Load() {
+		return n, err
 	}
-	if os.IsTimeout(err) {
-		return c.check(op, os.ErrDeadlineExceeded)
+	return n, c.check("read", err)
+}
+
+func (c *Conn) Write(b []byte) (n int, err error) {
+	c.writing.turn.Lock()
+	defer c.writing.turn.Unlock()
+	c.source.Reset(b)
+	err = c.retry(&c.writing, func() tcpip.Error {
+		_, err := c.endpoint.Write(&c.source, tcpip.WriteOptions{})
+		if err == nil && c.source.Len() > 0 {
+			return &tcpip.ErrWouldBlock{}
+		}
+		return err
+	})
+	n = len(b) - c.source.Len()
+	c.source.Reset(nil)
+	if err == nil {
+		return n, nil
 	}
-	if failure := c.endpoint.failure(); failure != nil {
-		return c.check(op, toError(failure))
+	return n, c.check("write", err)
+}
+
+// retry calls attempt until it does not have to wait.
+func (c *Conn) retry(d *direction, attempt func() tcpip.Error) error {
+	for ; !c.closed.Load(); <-d.news {
+		if d.expired() {
+			return os.ErrDeadlineExceeded
+		}
+		err := attempt()
+		if _, blocked := err.(*tcpip.ErrWouldBlock); !blocked {
+			return toError(err)
+		}
 	}
-	return c.check(op, syscall.EPIPE)
+	return net.ErrClosed
 }
 
 // check returns the error for an operation that ended with err, if any. After
@@ -101,7 +129,8 @@ func (c *Conn) Close() error {
 	}
 	e := c.endpoint
 	e.Close()
-	_ = c.blocking.SetDeadline(time.Time{}) // frees the deadlines' timers
+	c.reading.close(e.queue)
+	c.writing.close(e.queue)
 	linger := e.socket.options.GetLinger()
 	if !linger.Enabled || linger.Timeout == 0 {
 		return nil
@@ -128,22 +157,26 @@ func (c *Conn) CloseRead() error {
 }
 
 // LocalAddr returns a *net.TCPAddr.
-func (c *Conn) LocalAddr() net.Addr { return c.blocking.LocalAddr() }
+func (c *Conn) LocalAddr() net.Addr { return net.TCPAddrFromAddrPort(c.endpoint.tuple().Local) }
 
 // RemoteAddr returns a *net.TCPAddr.
-func (c *Conn) RemoteAddr() net.Addr { return c.blocking.RemoteAddr() }
+func (c *Conn) RemoteAddr() net.Addr { return net.TCPAddrFromAddrPort(c.endpoint.tuple().Remote) }
 
 // SetDeadline implements net.Conn.
-func (c *Conn) SetDeadline(t time.Time) error { return c.check("set", c.blocking.SetDeadline(t)) }
+func (c *Conn) SetDeadline(t time.Time) error {
+	return cmp.Or(c.SetReadDeadline(t), c.SetWriteDeadline(t))
+}
 
 // SetReadDeadline implements net.Conn.
 func (c *Conn) SetReadDeadline(t time.Time) error {
-	return c.check("set", c.blocking.SetReadDeadline(t))
+	c.reading.setDeadline(t)
+	return c.check("set", nil)
 }
 
 // SetWriteDeadline implements net.Conn.
 func (c *Conn) SetWriteDeadline(t time.Time) error {
-	return c.check("set", c.blocking.SetWriteDeadline(t))
+	c.writing.setDeadline(t)
+	return c.check("set", nil)
 }
 
 // SetLinger says what Close does with unacknowledged data. If sec is negative,

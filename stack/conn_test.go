@@ -1,10 +1,11 @@
+//nolint:thelper // functions that take a network are tests, not helpers
 package stack
 
 import (
 	"bytes"
+	"errors"
 	"io"
 	"net"
-	"net/netip"
 	"os"
 	"sync"
 	"syscall"
@@ -35,11 +36,10 @@ func TestGonetPassesNettest(t *testing.T) {
 
 func openWithGonet(tb testing.TB, n *network) (client, server net.Conn) {
 	tb.Helper()
-	address := toFullAddress(netip.MustParseAddrPort(server4))
-	l, err := gonet.ListenTCP(n.server.netstack, address, header.IPv4ProtocolNumber)
+	l, err := gonet.ListenTCP(n.server.netstack, serverAddress, header.IPv4ProtocolNumber)
 	require.NoError(tb, err)
 	defer l.Close()
-	client, err = gonet.DialTCP(n.client.netstack, address, header.IPv4ProtocolNumber)
+	client, err = gonet.DialTCP(n.client.netstack, serverAddress, header.IPv4ProtocolNumber)
 	require.NoError(tb, err)
 	server, err = l.Accept()
 	require.NoError(tb, err)
@@ -81,17 +81,17 @@ func TestCloseReadDiscardsWithoutStallingThePeer(t *testing.T) {
 }
 
 func TestResetIsNeverReadAsEOF(t *testing.T) {
-	for name, end := range map[string]func(*testing.T, *network, *Conn){
-		"linger of zero":         func(t *testing.T, _ *network, c *Conn) { t.Helper(); reset(t, c) },
-		"close with data unread": func(t *testing.T, _ *network, c *Conn) { t.Helper(); require.NoError(t, c.Close()) },
-		"stack closed":           func(t *testing.T, n *network, _ *Conn) { t.Helper(); n.server.netstack.Close() },
+	for name, end := range map[string]func(*network, *Conn) error{
+		"linger of zero":         func(_ *network, c *Conn) error { return errors.Join(c.SetLinger(0), c.Close()) },
+		"close with data unread": func(_ *network, c *Conn) error { return c.Close() },
+		"stack closed":           func(n *network, _ *Conn) error { n.server.netstack.Close(); return nil },
 	} {
 		simulateCase(t, name, func(t *testing.T, n *network) {
 			client, server := n.open()
 			write(t, client, []byte("unread"))
 			write(t, server, []byte("partial"))
 			pass(rtt)
-			end(t, n, server)
+			require.NoError(t, end(n, server))
 			pass(rtt)
 
 			expect(t, client, []byte("partial"))
@@ -137,6 +137,21 @@ func TestDeadlineErrorLooksLikePackageNets(t *testing.T) {
 
 		require.NoError(t, client.SetDeadline(time.Time{}))
 		transfer(t, server, client, 1000)
+	})
+}
+
+func TestDeadlineCanMoveWhileACallWaits(t *testing.T) {
+	simulate(t, func(t *testing.T, n *network) {
+		c, _ := n.open()
+		start := time.Now()
+		require.NoError(t, c.SetReadDeadline(start.Add(time.Second)))
+		reading := inBackground(func() error { return readError(c) })
+		for _, deadline := range []time.Time{{}, start.AddDate(500, 0, 0), start.Add(time.Minute)} {
+			require.NoError(t, c.SetReadDeadline(deadline))
+			pass(2 * time.Second)
+		}
+		assert.ErrorIs(t, reading(), os.ErrDeadlineExceeded)
+		assert.Equal(t, time.Minute, time.Since(start))
 	})
 }
 
@@ -245,7 +260,7 @@ func TestKeepaliveFreesBothSidesWhenClientsVanish(t *testing.T) {
 
 		n.client.wire.cut()
 		n.server.wire.cut()
-		pass(keepalive.Idle + 3*keepalive.Interval)
+		pass(rtt/2 + keepalive.Idle + 3*keepalive.Interval) // the last packets were still on their way
 		n.client.assertIdle(0)
 		n.server.assertIdle(1)
 		for _, end := range ends {

@@ -187,6 +187,8 @@ func (e *endpoint) transportInfo() netstack.TransportEndpointInfo {
 	return e.info
 }
 
+func (e *endpoint) tuple() tcp.Tuple { return tupleOf(e.transportInfo().ID) }
+
 func (e *endpoint) Info() tcpip.EndpointInfo { return new(e.transportInfo()) }
 
 func (e *endpoint) GetLocalAddress() (tcpip.FullAddress, tcpip.Error) {

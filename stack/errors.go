@@ -55,6 +55,8 @@ func toError(err tcpip.Error) error {
 		return syscall.ECONNABORTED
 	case *tcpip.ErrTimeout:
 		return syscall.ETIMEDOUT
+	case *tcpip.ErrClosedForReceive:
+		return io.EOF
 	case *tcpip.ErrClosedForSend:
 		return syscall.EPIPE
 	case *tcpip.ErrNotConnected:

@@ -33,6 +33,7 @@ var (
 	clientAddresses = []netip.Prefix{netip.MustParsePrefix("10.0.0.1/24"), netip.MustParsePrefix("fd00::1/64")}
 	serverAddresses = []netip.Prefix{netip.MustParsePrefix("10.0.0.2/24"), netip.MustParsePrefix("fd00::2/64")}
 	serverIP        = serverAddresses[0].Addr()
+	serverAddress   = toFullAddress(netip.MustParseAddrPort(server4))
 	// ghostIP belongs to no stack, so only the test speaks for it.
 	ghostIP = netip.MustParseAddr("10.0.0.99")
 )
@@ -192,6 +193,7 @@ func simulate(t *testing.T, test func(*testing.T, *network)) {
 
 func simulateWith(t *testing.T, client, server TCPConfig, test func(*testing.T, *network)) {
 	t.Helper()
+	t.Parallel()
 	synctest.Test(t, func(t *testing.T) {
 		a, b := newWires()
 		clock := bubbleClock{tcpip.NewStdClock()}

@@ -1,9 +1,8 @@
+//nolint:thelper // functions that take a network are tests, not helpers
 package stack
 
 import (
 	"context"
-	"io"
-	"net"
 	"syscall"
 	"testing"
 	"time"
@@ -11,6 +10,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	"gvisor.dev/gvisor/pkg/tcpip"
+	"gvisor.dev/gvisor/pkg/waiter"
 
 	"github.com/subtcp/subtcp/internal/tcp"
 )
@@ -142,6 +142,22 @@ func TestMaxMemoryRefusesNewConnectionsAndServesOpenOnes(t *testing.T) {
 	})
 }
 
+func TestPollerIsWokenAfterOthersTookItsRoomAndGaveItBack(t *testing.T) {
+	simulateWith(t, TCPConfig{MaxMemory: 64 << 10}, TCPConfig{}, func(t *testing.T, n *network) {
+		n.client.setOption(&tcpip.TCPSendBufferSizeRangeOption{Min: 1, Default: 1 << 20, Max: 1 << 20})
+		polled, _ := n.open()
+		greedy, _ := n.open()
+		write(t, polled, randomBytes(20_000))
+		write(t, greedy, randomBytes(45_000))
+		require.Zero(t, polled.endpoint.Readiness(waiter.WritableEvents))
+
+		wakeUps := countEvents(polled.endpoint, waiter.WritableEvents)
+		reset(t, greedy)
+		pass(time.Second)
+		assert.EqualValues(t, 1, wakeUps())
+	})
+}
+
 func TestOrphanThatIsNeverReadGivesItsMemoryBack(t *testing.T) {
 	simulate(t, func(t *testing.T, n *network) {
 		client, _ := n.open()
@@ -151,18 +167,4 @@ func TestOrphanThatIsNeverReadGivesItsMemoryBack(t *testing.T) {
 		pass(15 * time.Minute)
 		n.client.assertIdle(0)
 	})
-}
-
-// echo serves l until it is closed.
-func echo(l net.Listener) {
-	for {
-		c, err := l.Accept()
-		if err != nil {
-			return
-		}
-		go func() {
-			defer c.Close()
-			_, _ = io.CopyBuffer(c, c, make([]byte, 4096))
-		}()
-	}
 }

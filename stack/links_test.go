@@ -1,3 +1,4 @@
+//nolint:thelper // functions that take a network are tests, not helpers
 package stack
 
 import (
@@ -54,7 +55,7 @@ func TestTimersFollowNetstacksFakeClock(t *testing.T) {
 	clock := faketime.NewManualClock()
 	link, _ := pipe.New("", "", mtu)
 	h := newHost(t, link, Config{Addresses: clientAddresses}, clock)
-	require.Equal(t, &tcpip.ErrConnectStarted{}, h.socket().Connect(tcpip.FullAddress{Addr: toAddress(serverIP), Port: httpPort}))
+	require.Equal(t, &tcpip.ErrConnectStarted{}, h.socket().Connect(serverAddress))
 	clock.Advance(time.Second - 1)
 	assert.EqualValues(t, 1, h.stats.SegmentsSent.Value())
 	clock.Advance(1)

@@ -67,10 +67,7 @@ func (l *listener) Close() error {
 	return nil
 }
 
-func (l *listener) Addr() net.Addr {
-	id := l.endpoint.transportInfo().ID
-	return net.TCPAddrFromAddrPort(toAddrPort(id.LocalAddress, id.LocalPort))
-}
+func (l *listener) Addr() net.Addr { return net.TCPAddrFromAddrPort(l.endpoint.tuple().Local) }
 
 func (l *listener) closedError(op string) error {
 	return &net.OpError{Op: op, Net: "tcp", Addr: l.Addr(), Err: net.ErrClosed}

@@ -74,13 +74,12 @@ func (p *protocol) send(to envelope, seg *tcp.Segment) {
 
 	h := header.TCP(pkt.TransportHeader().Push(seg.HeaderSize()))
 	seg.EncodeHeader(h, to.localPort, to.remotePort)
-	size := len(h) + len(seg.Payload)
 	if to.route.RequiresTXTransportChecksum() {
-		pseudo := to.route.PseudoHeaderChecksum(header.TCPProtocolNumber, uint16(size))
+		pseudo := to.route.PseudoHeaderChecksum(header.TCPProtocolNumber, uint16(len(h)+len(seg.Payload)))
 		h.SetChecksum(^h.CalculateChecksum(checksum.Checksum(seg.Payload, pseudo)))
 	}
 
-	if to.route.WritePacket(to.ip.params(to.route, seg.ECN, size), pkt) != nil {
+	if to.route.WritePacket(to.ip.params(to.route, seg), pkt) != nil {
 		p.stats.SegmentSendErrors.Increment()
 		return
 	}

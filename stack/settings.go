@@ -35,21 +35,23 @@ type ipSettings struct {
 
 var defaultIP = ipSettings{ttl: tcpip.UseDefaultIPv4TTL, hopLimit: tcpip.UseDefaultIPv6HopLimit}
 
-// params returns the IP header's fields for a segment of size bytes.
-func (s ipSettings) params(route *netstack.Route, ecn tcp.Codepoint, size int) netstack.NetworkHeaderParams {
+// params returns the IP header's fields for seg.
+func (s ipSettings) params(route *netstack.Route, seg *tcp.Segment) netstack.NetworkHeaderParams {
 	params := netstack.NetworkHeaderParams{Protocol: header.TCPProtocolNumber, TTL: route.DefaultTTL()}
 	if route.NetProto() == header.IPv4ProtocolNumber {
 		params.TTL, params.TOS = cmp.Or(s.ttl, params.TTL), s.tos
 		// We never go below the safe size, so on a narrower path routers must
-		// be free to fragment it.
-		params.DF = s.discovery != tcpip.PMTUDiscoveryDont && size > header.TCPMinimumSize+tcp.SafeMSSv4
+		// be free to fragment it. A bare header fits anywhere, and DF spares
+		// netstack drawing a random IP ID for it.
+		mayNeedFragments := len(seg.Payload) > 0 && seg.HeaderSize()+len(seg.Payload) <= header.TCPMinimumSize+tcp.SafeMSSv4
+		params.DF = s.discovery != tcpip.PMTUDiscoveryDont && !mayNeedFragments
 	} else {
 		params.TOS = s.trafficClass
 		if s.hopLimit != tcpip.UseDefaultIPv6HopLimit {
 			params.TTL = uint8(s.hopLimit)
 		}
 	}
-	params.TOS |= uint8(ecn)
+	params.TOS |= uint8(seg.ECN)
 	return params
 }
 

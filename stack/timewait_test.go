@@ -1,3 +1,4 @@
+//nolint:thelper // functions that take a network are tests, not helpers
 package stack
 
 import (
@@ -43,6 +44,21 @@ func TestTupleInTimeWaitReopensAtOnce(t *testing.T) {
 			assert.EqualValues(t, 1, n.client.protocol().timeWaits.Load()+n.server.protocol().timeWaits.Load())
 		})
 	}
+}
+
+func TestTimeWaitOutlastsASynThatNobodyListensFor(t *testing.T) {
+	simulate(t, func(t *testing.T, n *network) {
+		n.listen()
+		client, server := n.client.dialFrom(reusedPort), n.server.accept(n.listener)
+		hangUp(t, server, client)
+		require.NoError(t, n.listener.Close())
+
+		socket := n.client.socket()
+		require.Nil(t, socket.Bind(tcpip.FullAddress{Port: reusedPort}))
+		socket.Connect(serverAddress)
+		pass(time.Second)
+		assert.Equal(t, "TIME-WAIT", server.Stats().State)
+	})
 }
 
 func TestTimeWaitReuseOption(t *testing.T) {

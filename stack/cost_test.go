@@ -1,0 +1,73 @@
+package stack
+
+import (
+	"fmt"
+	"io"
+	"runtime/debug"
+	"slices"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+)
+
+// exchanger returns a function that moves one full segment over the next of so
+// many connections, and reads it.
+func exchanger(tb testing.TB, n *network, connections int) func() {
+	tb.Helper()
+	from, to := make([]*Conn, connections), make([]*Conn, connections)
+	for i := range connections {
+		from[i], to[i] = n.open()
+	}
+	segment, next := randomBytes(mss), 0
+	exchange := func() {
+		if _, err := from[next].Write(segment); err != nil {
+			tb.Fatal(err)
+		}
+		if _, err := io.ReadFull(to[next], segment); err != nil {
+			tb.Fatal(err)
+		}
+		next = (next + 1) % connections
+	}
+	for range 4 * connections {
+		exchange()
+	}
+	return exchange
+}
+
+func (n *network) packets() uint64 {
+	return n.client.stats.SegmentsSent.Value() + n.server.stats.SegmentsSent.Value()
+}
+
+func TestTransferAllocatesNothingBeyondNetstack(t *testing.T) {
+	if build, _ := debug.ReadBuildInfo(); slices.Contains(build.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+		t.Skip("the race detector makes sync.Pool drop items")
+	}
+	n := piped(t)
+	exchange := exchanger(t, n, 1)
+	before := n.packets()
+	const runs = 1000
+	allocations := testing.AllocsPerRun(runs, exchange)
+	packets := (n.packets() - before) / runs
+	assert.LessOrEqual(t, allocations, float64(packets), "netstack makes one list for each packet that it hands to a link")
+}
+
+// BenchmarkPacket gives the cost of a packet to both stacks together, netstack's
+// IP included. Half of the packets are full segments, and half their ACKs.
+func BenchmarkPacket(b *testing.B) {
+	for _, c := range []struct{ open, active int }{{10, 10}, {10_000, 10}, {10_000, 10_000}} {
+		b.Run(fmt.Sprintf("open=%d/active=%d", c.open, c.active), func(b *testing.B) {
+			n := piped(b)
+			for range c.open - c.active {
+				client, _ := n.open()
+				_ = client.SetKeepAlive(true) // so that it has a timer to weigh on the scheduler
+			}
+			exchange := exchanger(b, n, c.active)
+			before := n.packets()
+			b.ReportAllocs()
+			for b.Loop() {
+				exchange()
+			}
+			b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(n.packets()-before), "ns/packet")
+		})
+	}
+}
