@@ -30,11 +30,11 @@ type GSP struct {
 }
 
 const gspHelp = `Global Synchronization Protection: one signal, then a pause for it to take effect
-  threshold=2ms   signal above this queue: a time, bytes or packets
-  interval=4ms    the pause; about two round trips
-  tau=20ms        excess time above the threshold that halves the pause; 5 intervals unless given
-  adaptive=true   false keeps the pause fixed
-  burst=false     true also pauses whenever a packet finds the queue empty
+  threshold=2ms        signal above this queue: a time, bytes or packets
+  interval=4ms         the pause; about two round trips
+  tau=20ms             excess time above the threshold that halves the pause; 5 intervals unless given
+  adaptive=true        false keeps the pause fixed
+  burst=false          true also pauses whenever a packet finds the queue empty
 ` + ecnHelp
 
 func parseGSP(spec *component.Spec) Policy {
@@ -52,9 +52,9 @@ func parseGSP(spec *component.Spec) Policy {
 // Validate implements Policy.
 func (g GSP) Validate() error {
 	return firstProblem("gsp",
-		need(g.Threshold.Amount() > 0, "a threshold of %v leaves no room for a queue: use one above zero", g.Threshold),
+		needThreshold(g.Threshold),
 		needTime("interval", g.Interval),
-		need(g.Basic || g.Tau > 0, "tau is %v: use a time above zero, or adaptive=false", g.Tau))
+		need(g.Tau > 0 || (g.Basic && g.Tau == 0), "tau is %v: use a time above zero, or adaptive=false", g.Tau))
 }
 
 // NewManager implements Policy.

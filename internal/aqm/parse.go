@@ -18,9 +18,15 @@ var table = []struct {
 }{
 	{"gsp", parseGSP, gspHelp},
 	{"taildrop", parseTailDrop, tailDropHelp},
+	{"step", parseStep, stepHelp},
+	{"red", parseRED, redHelp},
+	{"wred", parseWRED, wredHelp},
+	{"codel", parseCoDel, coDelHelp},
+	{"pie", parsePIE, pieHelp},
+	{"dualpi2", parseDualPI2, dualPI2Help},
 }
 
-const ecnHelp = "  ecn=true        false drops the packets that could have been marked\n"
+const ecnHelp = "  ecn=true             false drops the packets that could have been marked\n"
 
 // Parse returns the valid policy that text names, as in "gsp:threshold=2ms".
 // Parameters that are left out take their defaults.

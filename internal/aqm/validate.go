@@ -1,8 +1,11 @@
 package aqm
 
 import (
+	"cmp"
 	"fmt"
 	"time"
+
+	"github.com/subtcp/subtcp/internal/units"
 )
 
 // maxTime bounds the targets and intervals, so that no multiple of one
@@ -11,10 +14,8 @@ const maxTime = time.Hour
 
 // firstProblem returns the first failure among a manager's checks.
 func firstProblem(name string, checks ...error) error {
-	for _, err := range checks {
-		if err != nil {
-			return fmt.Errorf("%s: %w", name, err)
-		}
+	if err := cmp.Or(checks...); err != nil {
+		return fmt.Errorf("%s: %w", name, err)
 	}
 	return nil
 }
@@ -24,6 +25,10 @@ func need(ok bool, problem string, args ...any) error {
 		return nil
 	}
 	return fmt.Errorf(problem, args...)
+}
+
+func needThreshold(threshold units.QueueSize) error {
+	return need(threshold.Amount() > 0, "a threshold of %v leaves no room for a queue: use one above zero", threshold)
 }
 
 func needTime(key string, d time.Duration) error {

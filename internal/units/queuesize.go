@@ -73,6 +73,12 @@ func (s QueueSize) Unit() QueueUnit { return s.unit }
 // Amount returns s in its own unit: bytes, packets or nanoseconds.
 func (s QueueSize) Amount() int64 { return s.amount }
 
+// Scaled returns s × times/over in the same unit, rounded down. Both must be
+// positive.
+func (s QueueSize) Scaled(times, over int64) QueueSize {
+	return QueueSize{s.unit, min(s.amount, math.MaxInt64/times) * times / over}
+}
+
 // BytesAt returns s in bytes, for a queue of full frames that drains at rate.
 func (s QueueSize) BytesAt(rate Rate) Bytes {
 	switch s.unit {
