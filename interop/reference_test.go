@@ -21,7 +21,7 @@ func BenchmarkReferencePath(b *testing.B) {
 		for _, controller := range []string{"linux-reno", "reno", "dctcp"} {
 			b.Run(fmt.Sprintf("flows=%d/cc=%s", flows, controller), func(b *testing.B) {
 				run := experiment.Default()
-				run.Flows, run.CC = flows, controller
+				run.Groups[0].Flows, run.Groups[0].CC = flows, controller
 				benchmarkRun(b, runner, run)
 			})
 		}

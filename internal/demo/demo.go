@@ -89,10 +89,8 @@ type contender struct {
 }
 
 func onRealPackets(ours experiment.Run) comparison {
-	linux := ours
-	linux.CC = lab.LinuxPrefix + "reno"
-	linuxWithoutECN := linux
-	linuxWithoutECN.ECN = false
+	linux := ours.With(func(g *experiment.Group) { g.CC = experiment.LinuxPrefix + "reno" })
+	linuxWithoutECN := linux.With(func(g *experiment.Group) { g.ECN = false })
 	return comparison{
 		mode:    experiment.Real,
 		setting: "on real packets, to a Linux receiver",
@@ -107,8 +105,7 @@ func onRealPackets(ours experiment.Run) comparison {
 }
 
 func inVirtualTime(ours experiment.Run) comparison {
-	standard := ours
-	standard.MinWindow = cc.StandardMinWindow
+	standard := ours.With(func(g *experiment.Group) { g.MinWindow = cc.StandardMinWindow })
 	return comparison{
 		mode:    experiment.Virtual,
 		setting: "in virtual time",
@@ -138,7 +135,7 @@ func (c comparison) show(ctx context.Context, options Options) error {
 	}
 	run := c.base
 	_, err := fmt.Fprintf(options.Results, "%d flows %s\n%v, %v round trip, %v\n\n%s\nQueue delay after the warm-up\n\n%s",
-		run.Flows, c.setting, run.Path.Rate, run.Path.RTT(), run.Path.AQM,
+		run.FlowCount(), c.setting, run.Path.Rate, run.Path.RTT(), run.Path.AQM,
 		report.Table(rows), report.Plot(rows, run.Warmup, run.Duration))
 	return err
 }

@@ -26,7 +26,7 @@ func TestVirtualComparisonPrintsATableAndAPlot(t *testing.T) {
 func TestRealComparisonHasThreeSenders(t *testing.T) {
 	testenv.Need(t, "real packets", lab.Check())
 	run := baseRun()
-	run.Flows, run.Duration, run.Warmup = 4, 400*time.Millisecond, 0
+	run.Groups[0].Flows, run.Duration, run.Warmup = 4, 400*time.Millisecond, 0
 	var results, progress bytes.Buffer
 	require.NoError(t, onRealPackets(run).show(t.Context(), Options{Results: &results, JSON: true, Progress: &progress}))
 

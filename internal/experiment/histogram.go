@@ -10,25 +10,25 @@ import (
 // a bin is within 0.2% of everything in it.
 const precisionBits = 8
 
-// histogram gives quantiles of any number of delays in constant memory. Its
+// Histogram gives quantiles of any number of delays in constant memory. Its
 // mean and maximum are exact.
-type histogram struct {
+type Histogram struct {
 	bins [(64 - precisionBits) << precisionBits]int64
 	average
 	max time.Duration
 }
 
-// add counts a delay, which must not be negative.
-func (h *histogram) add(d time.Duration) {
+// Add counts a delay, which must not be negative.
+func (h *Histogram) Add(d time.Duration) {
 	shift := max(bits.Len64(uint64(d))-precisionBits-1, 0)
 	h.bins[shift<<precisionBits+int(d>>shift)]++
-	h.average.add(d)
+	h.add(d)
 	h.max = max(h.max, d)
 }
 
 // quantile returns the least delay that a fraction q of the samples do not
 // exceed, or zero if there are none.
-func (h *histogram) quantile(q float64) time.Duration {
+func (h *Histogram) quantile(q float64) time.Duration {
 	rank := int64(math.Ceil(q * float64(h.count)))
 	for bin := range h.bins {
 		if rank -= h.bins[bin]; rank <= 0 {
@@ -36,6 +36,24 @@ func (h *histogram) quantile(q float64) time.Duration {
 		}
 	}
 	return h.max
+}
+
+// Summary returns the figures that reports give.
+func (h *Histogram) Summary() Delays {
+	return Delays{milliseconds(h.mean()), milliseconds(h.quantile(0.5)), milliseconds(h.quantile(0.99)), milliseconds(h.max)}
+}
+
+// distribution returns every percentile, and finer steps in the tail.
+func (h *Histogram) distribution() (points []Quantile) {
+	if h.count == 0 {
+		return nil
+	}
+	for permille := 1; permille <= 1000; permille++ {
+		if fraction := float64(permille) / 1000; permille == 1 || permille%10 == 0 || permille > 990 {
+			points = append(points, Quantile{fraction, milliseconds(h.quantile(fraction))})
+		}
+	}
+	return points
 }
 
 func middleOf(bin int) time.Duration {

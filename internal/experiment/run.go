@@ -1,6 +1,6 @@
-// Package experiment describes a run of bulk flows across a bottleneck, records
-// what happens in it, and holds the result. The runners for real packets and
-// for virtual time share it, so that their figures mean the same.
+// Package experiment describes a run of flows across a bottleneck, records what
+// happens in it, and holds the result. The runners for real packets and for
+// virtual time share it, so that their figures mean the same.
 //
 // It has no I/O or clock. Of this module it imports only aqm, cc, link, pacing
 // and units.
@@ -8,6 +8,7 @@ package experiment
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
@@ -15,6 +16,14 @@ import (
 	"github.com/subtcp/subtcp/internal/aqm"
 	"github.com/subtcp/subtcp/internal/link"
 	"github.com/subtcp/subtcp/internal/units"
+)
+
+// Limits on a run.
+const (
+	MaxFlows    = 100_000
+	MaxGroups   = 64
+	MaxDuration = 24 * time.Hour
+	MaxRTT      = time.Minute
 )
 
 // Runner carries out a run, on real packets or in virtual time.
@@ -30,32 +39,27 @@ func (p Progress) Report(elapsed time.Duration) {
 	}
 }
 
-// Run describes like flows that send as fast as they can across one path.
+// Run describes groups of flows that share one path.
 type Run struct {
-	Path  link.Path
-	Flows int
-	// CC names the senders' controller: one of cc.Names, or on real packets
-	// one of the kernel's, as in "linux-reno".
-	CC string
-	// MinWindow is the floor of the window, in segments.
-	MinWindow float64
-	ECN       bool
-	// LazyAcks, in virtual time, makes the receivers hold the ACK of a lone
-	// segment for 40 ms even if it has PSH set.
-	LazyAcks bool
-	// Duration is how long the flows send. Its first Warmup is not measured.
+	Identity
+	Path   link.Path
+	Groups []Group
+	// Duration is how long the run lasts. Its first Warmup is not measured.
 	Duration, Warmup time.Duration
 	// Seed fixes every random choice of a run in virtual time.
 	Seed uint64
+	// Tap, unless nil, is shown each IP packet as it leaves the path at either
+	// end, with the time since the run began. It must not keep the packet. An
+	// error ends the run.
+	Tap func(elapsed time.Duration, packet []byte) error
 }
 
 // ReferencePath returns the path on which the project's figures are taken. It
 // holds fewer than seven full frames, so a dozen flows are already too many for
 // a floor of two segments.
 func ReferencePath() link.Path {
-	const rate = 40 * units.Mbit
 	return link.Path{
-		Rate:         rate,
+		Rate:         40 * units.Mbit,
 		ForwardDelay: time.Millisecond,
 		ReverseDelay: time.Millisecond,
 		Buffer:       units.QueueTime(250 * time.Millisecond),
@@ -63,38 +67,59 @@ func ReferencePath() link.Path {
 	}
 }
 
-// Default returns 48 flows of our Reno on the reference path.
+// DefaultGroup returns 48 bulk flows of our Reno.
+func DefaultGroup() Group {
+	return Group{Kind: Bulk, Flows: 48, CC: "reno", MinWindow: cc.DefaultMinWindow, ECN: true, Acks: DelayedAcks, Ramp: DefaultRamp}
+}
+
+// Default returns the default group on the reference path.
 func Default() Run {
-	return Run{
-		Path:      ReferencePath(),
-		Flows:     48,
-		CC:        "reno",
-		MinWindow: cc.DefaultMinWindow,
-		ECN:       true,
-		Duration:  20 * time.Second,
-		Warmup:    8 * time.Second,
-		Seed:      1,
+	return Run{Path: ReferencePath(), Groups: []Group{DefaultGroup()}, Duration: 20 * time.Second, Warmup: 8 * time.Second, Seed: 1}
+}
+
+// With returns a copy of r in which change has been applied to every group.
+func (r Run) With(change func(*Group)) Run {
+	r.Groups = append([]Group(nil), r.Groups...)
+	for i := range r.Groups {
+		change(&r.Groups[i])
 	}
+	return r
 }
 
-// StartOf returns when a flow, numbered from zero, begins to send. The starts
-// are spread evenly over the first quarter of the warm-up. Were all flows to
-// open at once, their initial windows would overflow the buffer, and standard
-// TCP would still be recovering from that when the measurement began.
-func (r Run) StartOf(flow int) time.Duration {
-	return r.Warmup / 4 / time.Duration(r.Flows) * time.Duration(flow)
+// FlowCount returns the number of flows in all groups.
+func (r Run) FlowCount() (n int) {
+	for _, g := range r.Groups {
+		n += g.Flows
+	}
+	return n
 }
 
-// Validate reports a setting that no runner could carry out. Each runner checks
-// CC and MinWindow for itself.
+// Validate reports a setting that no runner could carry out.
 func (r Run) Validate() error {
 	switch {
-	case r.Flows < 1:
-		return fmt.Errorf("a run of %d flows measures nothing: use one or more", r.Flows)
+	case len(r.Groups) == 0:
+		return errors.New("a run without flows measures nothing: add a group")
+	case len(r.Groups) > MaxGroups:
+		return fmt.Errorf("%d groups are more than the limit of %d: merge some", len(r.Groups), MaxGroups)
 	case r.Warmup < 0:
 		return fmt.Errorf("a warm-up of %v is negative: use zero or more", r.Warmup)
 	case r.Duration <= r.Warmup:
-		return fmt.Errorf("a run of %v ends within its warm-up of %v: make it longer", r.Duration, r.Warmup)
+		return fmt.Errorf("a run of %v ends within its warm-up of %v: make it longer, or shorten the warm-up", r.Duration, r.Warmup)
+	case r.Duration > MaxDuration:
+		return fmt.Errorf("a run of %v is longer than the limit of %v", r.Duration, MaxDuration)
+	case r.Path.RTT() > MaxRTT:
+		return fmt.Errorf("an RTT of %v is longer than the limit of %v", r.Path.RTT(), MaxRTT)
+	}
+	for i := range r.Groups {
+		if err := r.Groups[i].Validate(r.Duration); err != nil {
+			return err
+		}
+		if r.Groups[i].Reverse && r.Path.ReverseRate == 0 {
+			return errors.New("reverse flows need a bottleneck of their own: set a reverse rate")
+		}
+	}
+	if n := r.FlowCount(); n > MaxFlows {
+		return fmt.Errorf("%d flows are more than the limit of %d", n, MaxFlows)
 	}
 	return r.Path.Validate()
 }

@@ -26,15 +26,15 @@ type commandSender struct {
 
 func commandSenderAt(path string) senderStarter {
 	return func(ns *netns.Namespace, run experiment.Run) (sender, error) {
-		if !run.ECN {
+		if !run.Groups[0].ECN {
 			return nil, errors.New("the proxy command always asks for ECN: run our TCP in this process to do without")
 		}
 		cmd := exec.Command(path, "proxy",
 			"--tun", proxyDevice,
 			"--net", proxyNetwork.String(),
 			"--forward", proxyPort+"="+receiverPort.String(),
-			"--cc", run.CC,
-			"--min-window", strconv.FormatFloat(run.MinWindow, 'g', -1, 64))
+			"--cc", run.Groups[0].CC,
+			"--min-window", strconv.FormatFloat(run.Groups[0].MinWindow, 'g', -1, 64))
 		log, err := cmd.StderrPipe()
 		if err != nil {
 			return nil, err

@@ -15,9 +15,6 @@ import (
 	"github.com/subtcp/subtcp/internal/netns"
 )
 
-// linuxMinWindow is the kernel's floor, in segments. A run cannot change it.
-const linuxMinWindow = 2
-
 // linuxSender is the kernel's own TCP.
 type linuxSender struct {
 	ns         *netns.Namespace
@@ -26,13 +23,13 @@ type linuxSender struct {
 
 func startLinuxSender(ns *netns.Namespace, run experiment.Run) (sender, error) {
 	requestECN := "0"
-	if run.ECN {
+	if run.Groups[0].ECN {
 		requestECN = "1"
 	}
 	if err := ns.Sysctl("net.ipv4.tcp_ecn", requestECN); err != nil {
 		return nil, err
 	}
-	return linuxSender{ns: ns, controller: strings.TrimPrefix(run.CC, LinuxPrefix)}, nil
+	return linuxSender{ns: ns, controller: strings.TrimPrefix(run.Groups[0].CC, experiment.LinuxPrefix)}, nil
 }
 
 func (s linuxSender) dial(ctx context.Context) (net.Conn, error) {

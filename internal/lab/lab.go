@@ -12,7 +12,6 @@ package lab
 
 import (
 	"context"
-	"strings"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -20,10 +19,6 @@ import (
 	"github.com/subtcp/subtcp/internal/experiment"
 	"github.com/subtcp/subtcp/pacing"
 )
-
-// LinuxPrefix starts the names of the kernel's own controllers, as in
-// "linux-reno".
-const LinuxPrefix = "linux-"
 
 // tick is how often a run reports progress and reads the count of timeouts.
 const tick = 100 * time.Millisecond
@@ -64,9 +59,8 @@ func carryOut(ctx context.Context, run experiment.Run, progress experiment.Progr
 	}
 	defer bed.close()
 
-	if strings.HasPrefix(run.CC, LinuxPrefix) {
+	if run.Groups[0].IsLinux() {
 		startSender = startLinuxSender
-		run.MinWindow = linuxMinWindow
 	}
 	sender, err := startSender(bed.senders, run)
 	if err != nil {
@@ -76,7 +70,7 @@ func carryOut(ctx context.Context, run experiment.Run, progress experiment.Progr
 
 	// A loaded queue drops SYNs, which cannot be marked, so every flow connects
 	// before any sends.
-	flows, err := connect(ctx, bed.receivers, sender, run.Flows)
+	flows, err := connect(ctx, bed.receivers, sender, run.FlowCount())
 	if err != nil {
 		return none, err
 	}
@@ -85,10 +79,11 @@ func carryOut(ctx context.Context, run experiment.Run, progress experiment.Progr
 
 // measure loads the path for the length of the run, and then resets the flows.
 func measure(ctx context.Context, run experiment.Run, progress experiment.Progress, b *bottleneck, s sender, flows []flow) (experiment.Result, error) {
+	plan := run.Flows()
 	start := b.startRecording(run)
 	group, ctx := errgroup.WithContext(ctx)
 	for i, f := range flows {
-		group.Go(func() error { return f.send(ctx, run.StartOf(i)) })
+		group.Go(func() error { return f.send(ctx, plan[i].Start) })
 		group.Go(func() error { return f.receive(i, b) })
 	}
 	group.Go(func() error {

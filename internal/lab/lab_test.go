@@ -26,7 +26,7 @@ func briefRun(t *testing.T, controller string, ecn bool) experiment.Run {
 	testenv.Need(t, "real packets", Check())
 	run := experiment.Default()
 	run.Path.Rate = 4 * units.Mbit
-	run.CC, run.ECN, run.Flows = controller, ecn, 6
+	run.Groups[0].CC, run.Groups[0].ECN, run.Groups[0].Flows = controller, ecn, 6
 	run.Duration, run.Warmup = 700*time.Millisecond, 0
 	return run
 }
@@ -60,7 +60,7 @@ func TestCommandCarriesTheFlows(t *testing.T) {
 	assert.Positive(t, result.GoodputMbit)
 	assert.Positive(t, result.Marked)
 
-	run.CC = "nonesuch"
+	run.Groups[0].CC = "nonesuch"
 	_, err = runner(t.Context(), run, nil)
 	assert.ErrorContains(t, err, `unknown congestion controller "nonesuch"`)
 }
@@ -79,7 +79,7 @@ func TestRunThatEndsEarlyLeavesNoDescriptor(t *testing.T) {
 	defer cancel()
 	_, err := Run(ctx, run, func(time.Duration) { cancel() })
 	assert.ErrorIs(t, err, context.Canceled)
-	for _, run.CC = range []string{"nonesuch", "linux-nonesuch"} {
+	for _, run.Groups[0].CC = range []string{"nonesuch", "linux-nonesuch"} {
 		_, err = Run(t.Context(), run, nil)
 		assert.ErrorContains(t, err, `controller "nonesuch"`)
 	}

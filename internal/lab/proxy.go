@@ -25,7 +25,7 @@ type proxySender struct {
 }
 
 func startProxySender(ns *netns.Namespace, run experiment.Run) (sender, error) {
-	controller, err := cc.Lookup(run.CC)
+	controller, err := cc.Lookup(run.Groups[0].CC)
 	if err != nil {
 		return nil, err
 	}
@@ -35,7 +35,7 @@ func startProxySender(ns *netns.Namespace, run experiment.Run) (sender, error) {
 			MTU:      link.MTU,
 			Networks: []netip.Prefix{proxyNetwork},
 			Forwards: []proxy.Forward{{Listen: proxyPort, Target: receiverPort}},
-			TCP:      stack.TCPConfig{Controller: controller, MinWindow: run.MinWindow, DisableECN: !run.ECN},
+			TCP:      stack.TCPConfig{Controller: controller, MinWindow: run.Groups[0].MinWindow, DisableECN: !run.Groups[0].ECN},
 		})
 	})
 	if err != nil {

@@ -26,7 +26,7 @@ func Plot(rows []Row, from, to time.Duration) string {
 	panels := make([][]float64, len(rows))
 	var peak float64
 	for i, row := range rows {
-		panels[i] = columns(row.QueueOverTime)
+		panels[i] = columns(row.Curves.Queue)
 		peak = max(peak, slices.Max(panels[i]))
 	}
 	step := roundStep(peak / maxLines)
@@ -42,12 +42,12 @@ func Plot(rows []Row, from, to time.Duration) string {
 }
 
 // columns averages a series down to the width of the plot.
-func columns(series []experiment.Milliseconds) []float64 {
+func columns(series []experiment.Band) []float64 {
 	means := make([]float64, plotWidth)
 	for i := range means {
 		part := series[i*len(series)/plotWidth : (i+1)*len(series)/plotWidth]
-		for _, delay := range part {
-			means[i] += float64(delay) / float64(len(part))
+		for _, band := range part {
+			means[i] += float64(band.Mean) / float64(len(part))
 		}
 	}
 	return means

@@ -14,7 +14,7 @@ import (
 func stepped(label string, first, second experiment.Milliseconds) Row {
 	row := Row{Label: label}
 	for i := range experiment.SeriesLength {
-		row.QueueOverTime = append(row.QueueOverTime, []experiment.Milliseconds{first, second}[2*i/experiment.SeriesLength])
+		row.Curves.Queue = append(row.Curves.Queue, experiment.Band{Packets: 1, Mean: []experiment.Milliseconds{first, second}[2*i/experiment.SeriesLength]})
 	}
 	return row
 }
@@ -25,10 +25,10 @@ Sender       Mean queue  p99 queue  Dropped  Timeouts  Utilisation  Jain
 a long name     12.3 ms   100.0 ms   25.00%         7        99.5%  0.88
 b                0.0 ms     0.0 ms    0.00%         0         0.0%  0.00
 `, "\n"+Table([]Row{
-		{"a long name", experiment.Result{
-			QueueDelay: experiment.QueueDelay{Mean: 12.34, P99: 100},
+		{"a long name", experiment.Result{Figures: experiment.Figures{
+			QueueDelay: experiment.Delays{Mean: 12.34, P99: 100},
 			Dropped:    0.25, Timeouts: 7, Utilization: 0.995, Jain: 0.876,
-		}},
+		}}},
 		{Label: "b"},
 	}))
 }

@@ -1,70 +1,76 @@
 package sim
 
 import (
-	"container/heap"
+	"errors"
 	"io"
 	"math"
-	"math/rand/v2"
 
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 	"gvisor.dev/gvisor/pkg/tcpip/seqnum"
 
 	"github.com/subtcp/subtcp/cc"
-	"github.com/subtcp/subtcp/internal/aqm"
 	"github.com/subtcp/subtcp/internal/experiment"
 	"github.com/subtcp/subtcp/internal/link"
 	"github.com/subtcp/subtcp/internal/tcp"
 	"github.com/subtcp/subtcp/internal/units"
-	"github.com/subtcp/subtcp/pacing"
 )
 
-// host is one end of a flow: a connection and the application on it.
+// host is one end of a connection, and the application on it.
 type host struct {
-	flow      int
-	direction link.Direction // of what it sends
-	peer      *host
-	config    tcp.Config
-	conn      *tcp.Conn // nil at a receiver until the SYN arrives
-	// writeFrom is when the application begins to write without end.
-	writeFrom pacing.Time
+	sim        *simulation
+	flow       *experiment.Flow
+	isReceiver bool
+	peer       *host
+	port       uint16
+	config     tcp.Config
+	conn       *tcp.Conn // nil at a receiver until the SYN arrives
+	alarm      *alarm
 
-	wakeAt pacing.Time // may be earlier than needed
-	place  int         // in the agenda
+	// unwritten is what the application has yet to write.
+	unwritten zeros
+	// closes makes it send a FIN when it has written everything.
+	closes bool
+	// onRead and onClosed, unless nil, tell the workload what has happened.
+	onRead   func(units.Bytes)
+	onClosed func()
 }
 
-type packet struct {
-	to      *host
-	segment tcp.Segment
-}
+// options are TCP's defaults, except that nothing lingers in TIME-WAIT: no
+// four-tuple is ever used again.
+var options = func() tcp.Options {
+	o := tcp.DefaultOptions()
+	o.TimeWaitTimeout = 0
+	return o
+}()
 
-// connect opens a flow over the idle link, and returns its sender.
-func (s *simulation) connect(flow int, run experiment.Run, controller cc.Factory, random *rand.Rand) *host {
-	newHost := func(direction link.Direction, controller cc.Factory) *host {
-		h := &host{flow: flow, direction: direction, writeFrom: pacing.Never, wakeAt: pacing.Never, config: tcp.Config{
-			ISS:        seqnum.Value(random.Uint32()),
-			Seed:       random.Uint64(),
-			MSS:        link.MTU - header.IPv4MinimumSize - header.TCPMinimumSize,
-			SafeMSS:    tcp.SafeMSSv4,
-			Controller: controller,
-			MinWindow:  run.MinWindow,
-			NoECN:      !run.ECN,
-			LazyAcks:   run.LazyAcks,
-			Recorder:   s.record,
-		}}
-		heap.Push(&s.hosts, h)
-		return h
-	}
+// newConnection returns the sending end of a connection that is not yet open.
+func (s *simulation) newConnection(flow *experiment.Flow) *host {
+	const receiverPort, firstEphemeralPort = 5201, 32768
+	controller, _ := cc.Lookup(flow.Group.CC) // the run is valid
 	// The receiver echoes marks by RFC 3168 whatever the sender runs, as an
 	// unmodified Linux receiver does.
-	sender, receiver := newHost(link.Forward, controller), newHost(link.Reverse, cc.NewReno)
-	sender.peer, receiver.peer = receiver, sender
-
-	sender.conn = tcp.Dial(s.now, sender.config, tcp.DefaultOptions())
-	s.serve(sender)
-	for sender.conn.State().Opening() {
-		s.step()
-	}
+	sender, receiver := s.newHost(flow, controller), s.newHost(flow, cc.NewReno)
+	sender.peer, sender.port = receiver, firstEphemeralPort|uint16(sender.config.ISS)
+	receiver.peer, receiver.port, receiver.isReceiver = sender, receiverPort, true
 	return sender
+}
+
+func (s *simulation) newHost(flow *experiment.Flow, controller cc.Factory) *host {
+	g := flow.Group
+	h := &host{sim: s, flow: flow, config: tcp.Config{
+		ISS:        seqnum.Value(s.random.Uint32()),
+		Seed:       s.random.Uint64(),
+		MSS:        link.MTU - header.IPv4MinimumSize - header.TCPMinimumSize,
+		SafeMSS:    tcp.SafeMSSv4,
+		Controller: controller,
+		MinWindow:  g.MinWindow,
+		NoECN:      !g.ECN,
+		LazyAcks:   g.Acks == experiment.LazyAcks,
+		EagerAcks:  g.Acks == experiment.ImmediateAcks,
+		Recorder:   s.record,
+	}}
+	h.alarm = newAlarm(h.serve)
+	return h
 }
 
 func (s *simulation) record(event tcp.Event) {
@@ -73,55 +79,115 @@ func (s *simulation) record(event tcp.Event) {
 	}
 }
 
-func (s *simulation) deliver(p *link.Packet[packet]) {
-	h, seg := p.Body.to, &p.Body.segment
-	seg.ECN = tcp.Codepoint(p.ECN)
-	if h.conn == nil {
-		h.conn = tcp.Accept(s.now, h.config, tcp.DefaultOptions(), seg)
-	} else {
-		h.conn.Receive(s.now, seg)
-	}
-	if n, _ := h.conn.Read(s.now, io.Discard); n > 0 {
-		s.recorder.Delivered(s.now, h.flow, units.Bytes(n))
-	}
-	s.serve(h)
+// dial opens the connection across the link.
+func (h *host) dial() {
+	h.conn = tcp.Dial(h.sim.now, h.config, options)
+	h.serve()
 }
 
-// serve lets the host's application write and its connection send.
-func (s *simulation) serve(h *host) {
-	writing := h.writeFrom <= s.now
-	for p := (packet{to: h.peer}); ; s.offer(h, &p) {
-		if writing && h.conn.Writable() {
-			_, _ = h.conn.Write(endless{}) // a flow that has failed shows as one that delivers nothing
-		}
-		if !h.conn.Emit(s.now, &p.segment, s.scratch[:]) {
+// openBeforehand opens the connection as if over the idle path, just before
+// the run. A loaded queue would drop SYNs, which cannot be marked.
+func (h *host) openBeforehand() {
+	var seg tcp.Segment
+	began, halfway := start.Add(-h.flow.RTT), start.Add(-h.flow.RTT/2)
+	h.conn = tcp.Dial(began, h.config, options)
+	h.conn.Emit(began, &seg, nil)
+	h.peer.conn = tcp.Accept(halfway, h.peer.config, options, &seg)
+	h.peer.conn.Emit(halfway, &seg, nil)
+	h.conn.Receive(start, &seg)
+	h.conn.Emit(start, &seg, nil)
+	h.peer.conn.Receive(start.Add(h.flow.RTT/2), &seg)
+}
+
+// write has the application write so many more bytes, from now.
+func (h *host) write(size units.Bytes) {
+	h.sim.senders[h.flow.ID] = h
+	h.unwritten += zeros(size)
+	if h.conn != nil {
+		h.serve()
+	}
+}
+
+func (h *host) abort() {
+	h.conn.Abort()
+	h.serve()
+}
+
+func (h *host) receive(seg *tcp.Segment) {
+	now := h.sim.now
+	switch {
+	case h.conn != nil:
+		h.conn.Receive(now, seg)
+	case seg.IsOpening():
+		h.conn = tcp.Accept(now, h.config, options, seg)
+	default:
+		return
+	}
+	var read int
+	for h.isReceiver && h.conn.Readable() {
+		n, err := h.conn.Read(now, io.Discard)
+		read += n
+		if err != nil {
+			h.closes = errors.Is(err, io.EOF)
 			break
 		}
 	}
-	deadline := h.conn.Deadline()
-	if !writing {
-		deadline = min(deadline, h.writeFrom)
-	}
-	if deadline < h.wakeAt {
-		h.wakeAt = deadline
-		heap.Fix(&s.hosts, h.place)
+	h.serve()
+	if read > 0 {
+		h.sim.recorder.Delivered(now, h.flow.ID, units.Bytes(read))
+		if h.onRead != nil {
+			h.onRead(units.Bytes(read))
+		}
 	}
 }
 
-func (s *simulation) offer(from *host, p *packet) {
-	size := units.Bytes(header.IPv4MinimumSize + p.segment.HeaderSize() + len(p.segment.Payload))
-	if len(p.segment.Payload) > 0 {
-		s.recorder.DataPacket(s.now, size)
+// serve lets the application write and the connection send.
+func (h *host) serve() {
+	s := h.sim
+	for {
+		if h.unwritten > 0 && h.conn.Writable() {
+			_, _ = h.conn.Write(&h.unwritten) // a flow that has failed shows as one that delivers nothing
+		}
+		if h.closes && h.unwritten == 0 {
+			h.conn.CloseWrite()
+		}
+		p := s.newPacket()
+		if !h.conn.Emit(s.now, &p.segment, s.scratch[:]) {
+			s.recycle(p)
+			break
+		}
+		h.send(p)
 	}
-	s.link.Offer(s.now, link.Packet[packet]{Body: *p, Direction: from.direction, Size: size, ECN: aqm.ECN(p.segment.ECN)})
+	s.agenda.set(h.alarm, h.conn.Deadline())
+	if h.conn.State() == tcp.Closed {
+		s.agenda.cancel(h.alarm)
+		if onClosed := h.onClosed; onClosed != nil {
+			h.onClosed = nil
+			onClosed()
+		}
+	}
 }
 
-// endless is a tcp.Source of zeros.
-type endless struct{}
+func (h *host) send(p *packet) {
+	seg := &p.segment
+	size := units.Bytes(header.IPv4MinimumSize + seg.HeaderSize() + len(seg.Payload))
+	if len(seg.Payload) > 0 {
+		h.sim.recorder.DataPacket(h.sim.now, size)
+	}
+	p.to = h.peer
+	h.sim.offer(h.flow, h.isReceiver, p, size, seg.ECN)
+}
 
-func (endless) Len() int { return math.MaxInt }
+// zeros is a tcp.Source of so many zeros.
+type zeros units.Bytes
 
-func (endless) Read(b []byte) (int, error) {
+// endless is more than any run can send.
+const endless units.Bytes = 1 << 62
+
+func (z *zeros) Len() int { return int(min(*z, math.MaxInt32)) }
+
+func (z *zeros) Read(b []byte) (int, error) {
 	clear(b)
+	*z -= zeros(len(b))
 	return len(b), nil
 }

@@ -6,93 +6,128 @@
 package sim
 
 import (
-	"container/heap"
+	"cmp"
 	"context"
+	"fmt"
 	"math/rand/v2"
 	"time"
 
-	"github.com/subtcp/subtcp/cc"
 	"github.com/subtcp/subtcp/internal/experiment"
 	"github.com/subtcp/subtcp/internal/link"
 	"github.com/subtcp/subtcp/pacing"
 )
 
-// slice is the virtual time between reports of progress.
-const slice = 100 * time.Millisecond
+// start is when a run begins. The time before it is for the handshakes of the
+// connections that are open from the outset.
+const start = pacing.Time(experiment.MaxRTT)
+
+// eventsPerCheck is how many events pass between looks at the context.
+const eventsPerCheck = 1 << 16
 
 // simulation is the state of one run.
 type simulation struct {
 	now      pacing.Time
-	link     *link.Link[packet]
-	hosts    agenda
+	random   *rand.Rand
+	link     *link.Link[*packet]
+	agenda   agenda
 	recorder *experiment.Recorder
+	// senders holds each flow's sending end while it has one.
+	senders []*host
+	spare   []*packet
+	capture *capture // nil without a tap
 	// scratch holds the payload of every packet, as all of them carry zeros.
 	scratch [link.MTU]byte
 }
 
+// Check reports why a run cannot be simulated, or nil if it can.
+func Check(run experiment.Run) error {
+	for _, g := range run.Groups {
+		if g.IsLinux() {
+			return fmt.Errorf("%s is the kernel's own TCP, which runs only on real packets: use lab, or a floor of 2 for standard TCP", g.CC)
+		}
+	}
+	return run.Validate()
+}
+
 // Run is an experiment.Runner.
 func Run(ctx context.Context, run experiment.Run, progress experiment.Progress) (experiment.Result, error) {
-	if err := run.Validate(); err != nil {
+	if err := Check(run); err != nil {
 		return experiment.Result{}, err
 	}
-	if err := cc.CheckMinWindow(run.MinWindow); err != nil {
-		return experiment.Result{}, err
-	}
-	controller, err := cc.Lookup(run.CC)
-	if err != nil {
-		return experiment.Result{}, err
-	}
-
-	s := new(simulation)
-	s.link = link.New(run.Path, nil, run.Seed, link.Hooks[packet]{Observe: s.observe})
-	random := rand.New(rand.NewPCG(run.Seed, 0))
-	senders := make([]*host, run.Flows)
-	for flow := range senders {
-		senders[flow] = s.connect(flow, run, controller, random)
-	}
-
-	start := s.now
-	s.recorder = experiment.NewRecorder(run, start)
-	for flow, sender := range senders {
-		sender.writeFrom = start.Add(run.StartOf(flow))
-		s.serve(sender)
-	}
-	for elapsed := time.Duration(0); elapsed < run.Duration; {
-		if err := ctx.Err(); err != nil {
+	s := newSimulation(run)
+	end := start.Add(run.Duration)
+	for s.step(end) {
+		if err := cmp.Or(ctx.Err(), s.capture.failure()); err != nil {
 			return experiment.Result{}, err
 		}
-		elapsed = min(elapsed+slice, run.Duration)
-		s.runUntil(start.Add(elapsed))
-		progress.Report(elapsed)
+		progress.Report(s.now.Sub(start))
 	}
-	return s.recorder.Result(), nil
-}
-
-func (s *simulation) observe(event link.Event) {
-	if s.recorder != nil {
-		s.recorder.Observe(event)
-	}
-}
-
-func (s *simulation) runUntil(end pacing.Time) {
-	for s.nextEvent() <= end {
-		s.step()
-	}
-	s.now = end
 	s.link.Advance(end)
+	progress.Report(run.Duration)
+	return s.recorder.Result(), s.capture.failure()
 }
 
-func (s *simulation) nextEvent() pacing.Time { return min(s.link.Deadline(), s.hosts[0].wakeAt) }
-
-// step delivers one packet, or wakes one host.
-func (s *simulation) step() {
-	s.now = s.nextEvent()
-	if p, ok := s.link.Take(s.now); ok {
-		s.deliver(&p)
-		return
+func newSimulation(run experiment.Run) *simulation {
+	flows := run.Flows()
+	s := &simulation{
+		now:      start,
+		random:   rand.New(rand.NewPCG(run.Seed, 0)),
+		recorder: experiment.NewRecorder(run, start),
+		senders:  make([]*host, len(flows)),
 	}
-	due := s.hosts[0]
-	due.wakeAt = pacing.Never
-	heap.Fix(&s.hosts, due.place)
-	s.serve(due)
+	if run.Tap != nil {
+		s.capture = &capture{tap: run.Tap}
+	}
+	path, accesses := run.Link(start)
+	s.link = link.New(path, accesses, run.Seed, link.Hooks[*packet]{Observe: s.recorder.Observe, Discard: s.recycle})
+	for _, g := range run.Groups {
+		workloads[g.Kind](s, flows[:g.Flows])
+		flows = flows[g.Flows:]
+	}
+	interval := s.recorder.SampleInterval()
+	s.every(start.Add(run.Warmup+interval/2), pacing.Never, func() time.Duration {
+		s.recorder.SampleWindows(s.now, s.windowOf)
+		return interval
+	})
+	return s
+}
+
+// step carries out a batch of events, and reports whether any are left before end.
+func (s *simulation) step(end pacing.Time) bool {
+	for range eventsPerCheck {
+		delivery, alarm := s.link.Deadline(), s.agenda.next()
+		if s.now = min(delivery, alarm); s.now >= end {
+			return false
+		}
+		if alarm < delivery {
+			s.agenda.fire()
+		} else if p, ok := s.link.Take(s.now); ok {
+			s.deliver(p)
+		}
+	}
+	return true
+}
+
+// at runs action once.
+func (s *simulation) at(when pacing.Time, action func()) { s.agenda.set(newAlarm(action), when) }
+
+// every runs action from one instant until just before another. The action
+// returns the time to its next turn.
+func (s *simulation) every(from, until pacing.Time, action func() time.Duration) {
+	var a *alarm
+	a = newAlarm(func() {
+		if s.now < until {
+			s.agenda.set(a, s.now.Add(action()))
+		}
+	})
+	s.agenda.set(a, from)
+}
+
+func (s *simulation) windowOf(flow int) float64 {
+	sender := s.senders[flow]
+	if sender == nil || !sender.conn.State().Open() {
+		return 0
+	}
+	info := sender.conn.Info()
+	return info.Window.Segments(info.MSS)
 }
