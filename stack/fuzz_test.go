@@ -22,6 +22,8 @@ func script(segments ...header.TCP) (steps []byte) {
 
 // FuzzListeningStack sends a listener whatever a peer might. The checksums are
 // made right and the ACKs relative, so that the fuzzer gets past the handshake.
+// Run it with -fuzzminimizetime 1x: goroutines make coverage vary, which stalls
+// the minimizer.
 func FuzzListeningStack(f *testing.F) {
 	from := func(port uint16, seg tcp.Segment) header.TCP {
 		seg.Window = 1000

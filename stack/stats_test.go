@@ -160,6 +160,7 @@ func TestNetstackCountsRecovery(t *testing.T) {
 		assert.NotZero(t, n.client.stats.SegmentsAckedWithDSACK.Value())
 	})
 	simulateCase(t, "the tail is lost", func(t *testing.T, n *network) {
+		n.client.setOption(new(tcpip.TCPMinRTOOption(time.Second))) // well after the probe
 		client, server := n.open()
 		n.client.wire.dropData(5)
 		transfer(t, client, server, 5*mss)
