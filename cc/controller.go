@@ -54,7 +54,7 @@ type State struct {
 	// MSS is the payload of a full segment, in bytes.
 	MSS int
 	// Standard is set if the floor is two segments or more. The controller
-	// should then follow its specification to the letter.
+	// should then grow and shrink as its specification says.
 	Standard bool
 	// Age is the time since the connection was opened.
 	Age time.Duration

@@ -136,3 +136,15 @@ func TestStandardSenderStopsAtTwoSegmentsAndDoesNotPace(t *testing.T) {
 	c.hasWindow(2)
 	c.expect(10*ms, segment(2).with(CWR), segment(3))
 }
+
+func TestLoneSegmentsLearnOfADelayThatNoTimerExplains(t *testing.T) {
+	c := established(t, withRTT(2*ms), withOptions(func(o *Options) { o.MinRTO = time.Second }))
+	for i := range 50 {
+		now := time.Duration(i) * time.Second
+		c.waitUntil(now)
+		c.write(10)
+		c.emit()
+		c.receive(now+205*ms, ack(pos(11+10*i)))
+	}
+	assert.Equal(t, 5*ms, c.rtt.typical.Round(ms))
+}

@@ -100,7 +100,7 @@ func TestLostFinIsSentAgain(t *testing.T) {
 func TestFinOutOfOrderWaitsForTheDataBeforeIt(t *testing.T) {
 	c := established(t)
 	c.receive(0, segment(1).with(FIN))
-	c.expect(0, ack(1).sack(at(1), at(2)))
+	c.expect(0, ack(1).sack(at(1), at(2)+1))
 	c.readFails(ErrWouldBlock)
 	c.receive(ms, segment(0))
 	c.expect(ms, ack(at(2)+1))
@@ -177,4 +177,29 @@ func TestTimeWaitIsRedialledOnlyWithTimestamps(t *testing.T) {
 	c = inTimeWait(t, withTimestamps)
 	assert.False(t, c.Redialable(c.now))
 	assert.True(t, c.Redialable(c.now.Add(ms)))
+}
+
+func TestLossJustBeforeTheFinNeedsNoTimeout(t *testing.T) {
+	p := newPair(t, 4*ms)
+	dropped := false
+	p.meddle = func(s *transit) {
+		if !dropped && len(s.Payload) > 0 && origin(ourISS).pos(s.Seq, 0) == 1+3*1448 {
+			s.copies, dropped = 0, true
+		}
+	}
+	assert.Less(t, p.transfer(5*1448), 50*ms)
+	assert.Zero(t, p.client().counts[TimedOut])
+}
+
+func TestLossJustBeforeABareFinNeedsNoTimeout(t *testing.T) {
+	c := established(t)
+	c.receive(0, fin(at(1)))
+	c.expect(0, ack(1).sack(at(1), at(1)+1))
+}
+
+func TestFinBeforeDataAlreadyReceivedIsNotBelieved(t *testing.T) {
+	c := established(t)
+	c.receive(0, segment(2), segment(0).with(FIN))
+	c.read(mss)
+	c.readFails(ErrWouldBlock)
 }

@@ -68,12 +68,15 @@ func (c *Conn) informController(now pacing.Time, f *feedback) {
 	}
 	g := &c.congestion
 	g.creditedAt = now
+	// No retransmission carries CWR, so an echo may outlast a timeout, which
+	// has already answered it.
+	stale := c.recovery.signal == cc.Timeout && f.ack <= c.recovery.until
 	event := cc.Ack{
 		State:     c.controllerState(now),
 		Delivered: f.bytes,
 		Marked:    f.marked,
 		EndsRound: f.newest.order > g.roundEnd,
-		MayGrow:   !f.marked && !c.recovery.reducing() && f.newest.start < c.usage.filledTo,
+		MayGrow:   (!f.marked || stale) && !c.recovery.reducing() && f.newest.start < c.usage.filledTo,
 	}
 	if event.EndsRound {
 		g.roundEnd = c.board.lastOrder

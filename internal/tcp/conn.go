@@ -41,6 +41,7 @@ type Conn struct {
 	recovery   recovery
 	rack       rack
 	dupAcks    int  // stands in for SACK where the peer has none
+	resentTo   pos  // SND.NXT at the last timeout: RFC 6582's recover
 	sackSilent bool // the peer agreed to SACK, but sends no blocks
 	tailProbe  tailProbe
 	rto        timeouts

@@ -1,6 +1,7 @@
 package tcp
 
 import (
+	"math"
 	"time"
 
 	"github.com/subtcp/subtcp/pacing"
@@ -63,6 +64,7 @@ func (c *Conn) emitEarlierAck(now pacing.Time, seg *Segment) bool {
 	}
 	c.fillHeader(now, seg, c.acceptablePos())
 	seg.Ack = c.rcv.irs.seq(c.acks.earlier)
+	seg.Window = uint16(min((c.rcv.advertised-c.acks.earlier)>>c.rcv.scale, math.MaxUint16))
 	seg.Flags = ACK
 	if c.acks.earlierECE {
 		seg.Flags |= ECE

@@ -89,3 +89,32 @@ func TestDCTCPAnswersEveryEchoWithCWR(t *testing.T) {
 	c.expect(11*ms, segment(9).with(CWR))
 	c.hasWindow(4)
 }
+
+func TestUndoDoesNotLetOneWindowOfMarksCountTwice(t *testing.T) {
+	c := established(t, withTimestamps, withWindow(8))
+	c.write(8 * mss)
+	c.expect(0, segments(0, 7)...)
+	c.receive(10*ms, ack(at(1)).with(ECE), ack(at(1)).sack(at(2), at(3)).with(ECE))
+	c.hasWindow(4)
+	c.expect(12500*time.Microsecond, segment(1))
+	c.receive(13*ms, ack(at(3)).with(ECE).echoing(0))
+	c.hasWindow(4)
+}
+
+func TestEarlierAckDoesNotDrawTheWindowBack(t *testing.T) {
+	c := established(t, withDCTCP, withReceiveBuffer(4*mss))
+	c.receive(0, segment(0))
+	c.receive(ms, segment(1).marked())
+	c.expect(ms, ack(at(1)).offering(3*mss), ack(at(2)).with(ECE).offering(2*mss))
+}
+
+func TestWithoutAgreementMarksAndEchoesAreIgnored(t *testing.T) {
+	c := accepting(t, syn())
+	c.expect(0, synAck())
+	c.receive(10*ms, ack(1))
+	c.write(mss)
+	c.expect(10*ms, segment(0))
+	c.receive(20*ms, segment(0).marked().with(ECE|PSH).acking(at(1)))
+	c.expect(20*ms, ack(at(1)))
+	c.hasWindow(10)
+}

@@ -92,3 +92,15 @@ func TestICMPErrorEndsADialButOnlyExplainsALaterTimeout(t *testing.T) {
 	assert.Equal(t, 10*time.Minute, c.timeOfReset())
 	c.readFails(unreachable)
 }
+
+func TestAnsweredProbesOutlastAShortGiveUpTime(t *testing.T) {
+	c := established(t, withOptions(func(o *Options) { o.GiveUpAfter = 12600 * ms })) // five retries
+	c.receive(0, ack(1).offering(0))
+	c.write(mss)
+	for now := time.Duration(0); now < 5*time.Minute; {
+		var sent []Segment
+		now, sent = c.next()
+		require.False(t, sent[0].Has(RST), "at %v", now)
+		c.receive(now, ack(1).offering(0))
+	}
+}

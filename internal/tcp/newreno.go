@@ -22,7 +22,7 @@ func (c *Conn) detectByDuplicates(now pacing.Time, f *feedback) {
 	case f.duplicate && c.dupAcks+1 < c.board.len() && c.recovery.signal != cc.Timeout:
 		c.dupAcks++
 		f.bytes = c.path.mss
-		firstIsLost = c.dupAcks >= dupThresh
+		firstIsLost = c.dupAcks >= dupThresh && f.ack > c.resentTo
 	}
 	if !firstIsLost {
 		return

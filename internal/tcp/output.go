@@ -72,7 +72,7 @@ func (c *Conn) emitData(now pacing.Time, seg *Segment, scratch []byte) bool {
 
 // nextRepair returns the lost segment to send first, cut to fit the path.
 func (c *Conn) nextRepair() (index, bool) {
-	i := c.board.lost.first
+	i := c.board.firstToRepair()
 	if i == none {
 		return none, false
 	}
@@ -80,7 +80,7 @@ func (c *Conn) nextRepair() (index, bool) {
 	if c.payloadOf(c.board.at(i).span).size() > c.path.mss {
 		c.board.split(c.path.mss)
 	}
-	return c.board.lost.first, true
+	return c.board.firstToRepair(), true
 }
 
 // nextNew returns the new data, and perhaps FIN, that should go next. It is a

@@ -16,7 +16,7 @@ func TestTooBigResendsAtOnceAndKeepsTheWindow(t *testing.T) {
 	c.write(2 * mss)
 	c.expect(0, segments(0, 1)...)
 	c.TooBig(origin(ourISS).seq(1), 600)
-	c.expect(0, data(1, 600), data(601, 400), data(1001, 600), data(1601, 400))
+	c.expect(0, data(1, 600), data(601, 600), data(1201, 600), data(1801, 200))
 	assert.Equal(t, cc.Bytes(10*mss), c.congestion.window)
 }
 
@@ -83,4 +83,26 @@ func TestLargerMTUIsTriedAgainAfterTenMinutes(t *testing.T) {
 	assert.Equal(t, 1000, p.client().Info().MSS)
 	p.runUntil(p.finished, 2*time.Minute)
 	assert.Equal(t, 1448, p.client().Info().MSS)
+}
+
+func TestFallingMTUDoesNotMultiplyTheScoreboard(t *testing.T) {
+	c := established(t, withWindow(60))
+	c.write(60 * mss)
+	c.emit()
+	for size := mss - 1; size >= SafeMSSv4; size-- {
+		c.TooBig(origin(ourISS).seq(1), size)
+		c.emit()
+	}
+	assert.LessOrEqual(t, c.board.len(), 60+mss-SafeMSSv4, "one remainder for each step")
+}
+
+func TestLostProbeIsNotCongestion(t *testing.T) {
+	c := established(t, withWindow(10))
+	c.path.suspectBlackHole(mss)
+	c.write(mss + 3*SafeMSSv4)
+	c.expect(0, segment(0), data(1001, 536), data(1537, 536), data(2073, 536))
+	before := c.congestion.window
+	c.receive(10*ms, ack(1).sack(1001, 2609))
+	c.expect(10*ms, data(1, 536), data(537, 464))
+	assert.Equal(t, before, c.congestion.window)
 }

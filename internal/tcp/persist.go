@@ -19,8 +19,14 @@ func (c *Conn) awaitPeerWindow(now pacing.Time) {
 		c.timers.stop(persistTimer)
 		return
 	}
+	if c.persist.probes > 0 && !c.snd.windowClosed() && c.board.lost.bytes == 0 {
+		c.persist.probes = 0 // it has opened a little, and the override is not backed off
+		c.timers.stop(persistTimer)
+	}
 	if !c.timers.running(persistTimer) {
-		c.timers[persistTimer] = now.Add(backOff(c.baseRTO(), c.persist.probes, c.options.MaxRTO))
+		// An answer must have time to come before we give up.
+		longest := min(c.options.MaxRTO, c.options.GiveUpAfter/2)
+		c.timers[persistTimer] = now.Add(backOff(c.baseRTO(), c.persist.probes, longest))
 	}
 	if !c.timers.running(giveUpTimer) && c.snd.windowClosed() {
 		c.restartGiveUp(now)

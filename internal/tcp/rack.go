@@ -78,6 +78,10 @@ func (c *Conn) detectByTime(now pacing.Time) {
 }
 
 func (c *Conn) onReorderTimer(now pacing.Time) {
+	before := c.inFlight()
 	c.detectByTime(now)
+	if c.recovery.proportional {
+		c.recovery.limit -= before - c.inFlight() // only a delivery earns a send
+	}
 	c.reviewTimersAfterLoss()
 }

@@ -100,7 +100,23 @@ func (c *Conn) addSACKBlocks(seg *Segment) {
 	for _, p := range r.recent {
 		if p > c.rcv.nxt {
 			island, _ := r.islandBefore(p)
-			report(island)
+			report(c.withFin(island))
 		}
 	}
+	if fin := c.rcv.fin; fin != unknown && fin > max(c.rcv.nxt, r.end) {
+		report(c.withFin(span{fin, fin}))
+	}
+	if seg.SACKCount == 0 && r.hasHoles() {
+		first, _ := r.islands.Min()
+		report(c.withFin(first))
+	}
+}
+
+// withFin extends s over the peer's FIN if that comes next. The sender counts a
+// segment as sacked only if all of it is.
+func (c *Conn) withFin(s span) span {
+	if s.end == c.rcv.fin {
+		s.end++
+	}
+	return s
 }

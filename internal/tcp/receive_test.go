@@ -7,6 +7,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	"gvisor.dev/gvisor/pkg/tcpip"
+	"gvisor.dev/gvisor/pkg/tcpip/header"
 
 	"github.com/subtcp/subtcp/pacing"
 )
@@ -173,4 +174,35 @@ func TestExhaustedMemoryLeavesEachBufferItsReserve(t *testing.T) {
 	p.meddle = func(*transit) { peak = max(peak, p.memory.Used()) }
 	p.transfer(1 << 20)
 	assert.LessOrEqual(t, peak, int64(2*(bufferReserve+pageSize)))
+}
+
+// RFC 2018 §4.
+func TestEveryAckBelowAHoleCarriesSACK(t *testing.T) {
+	c := established(t)
+	c.receive(0, segment(20), segment(1), segment(3), segment(5), segment(7))
+	c.receive(0, segment(0), segment(2), segment(4), segment(6))
+	c.expect(0, ack(at(8)).sack(at(20), at(21)))
+}
+
+func TestWithoutSACKTheWindowStandsStillBelowAHole(t *testing.T) {
+	c := established(t, withoutSACK, withReceiveBuffer(8*mss))
+	c.receive(0, segment(0), segment(2))
+	c.expect(0, ack(at(1)).offering(7*mss))
+	c.read(mss)
+	c.receive(0, segment(3))
+	c.expect(0, ack(at(1)).offering(7*mss))
+}
+
+func TestUrgentDataIsDeliveredInLine(t *testing.T) {
+	c := established(t)
+	c.receive(0, segment(0).with(header.TCPFlagUrg))
+	c.read(mss)
+}
+
+func TestReadOnANewConnectionSendsNoWindowUpdate(t *testing.T) {
+	c := accepting(t, syn())
+	c.expect(0, synAck())
+	c.receive(10*ms, ack(1))
+	c.readFails(ErrWouldBlock)
+	c.expect(time.Second)
 }

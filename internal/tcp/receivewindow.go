@@ -65,6 +65,9 @@ func (c *Conn) announceRoom() {
 		return
 	}
 	known := max(c.rcv.advertised-c.rcv.nxt, 0)
+	if c.rcv.nxt == 1 && known >= math.MaxUint16 {
+		return // a SYN could offer no more, and the first ACK of data will
+	}
 	available := c.edgeToOffer() - c.rcv.nxt
 	if available >= 2*known && (available-known)>>c.rcv.scale > 0 {
 		c.acks.due = true

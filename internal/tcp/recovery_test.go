@@ -162,7 +162,7 @@ func TestTailProbeRevealsALostTail(t *testing.T) {
 
 func TestTailProbePrefersNewDataAndIsSentOnce(t *testing.T) {
 	c := sending(t, standard)
-	c.expect(22*ms, segment(10))
+	assert.True(t, c.expect(22*ms, segment(10))[0].Has(PSH))
 	c.expect(232*ms, segment(0))
 }
 
@@ -223,6 +223,7 @@ func TestIdleHalvesTheWindowEachTimeoutDownToTheInitialOne(t *testing.T) {
 		c.write(mss)
 		c.expect(idle, segment(0))
 		c.hasWindow(want)
+		assert.Equal(t, c.segments(60), c.congestion.threshold)
 	}
 }
 
@@ -236,4 +237,86 @@ func TestApplicationLimitedWindowDecaysTowardWhatIsUsed(t *testing.T) {
 		c.receive(now+10*ms, ack(at(i+1)))
 	}
 	c.hasWindow(31)
+}
+
+func TestSegmentsLostTwiceAreRepairedInOrder(t *testing.T) {
+	c := sending(t, withFixedWindow(10))
+	held := func(end int) packet { return ack(1).sack(at(6), at(end)).sack(at(1), at(5)) }
+	c.receive(10*ms, held(10))
+	c.emit()
+	c.receive(20*ms, held(int(c.snd.nxt/mss)))
+	assert.Equal(t, at(0), origin(ourISS).pos(c.emit()[0].Seq, 0))
+}
+
+// RFC 6582 §3.2, step 2, and §4.
+func TestWithoutSACKDuplicatesCausedByATimeoutStartNoRecovery(t *testing.T) {
+	c := sending(t, withoutSACK, standard)
+	c.expect(210*ms, segment(0))
+	c.receive(220*ms, ack(at(1)))
+	c.expect(220*ms, segments(1, 2)...)
+	c.receive(230*ms, ack(at(3)))
+	c.expect(230*ms, segments(3, 6)...)
+	c.receive(240*ms, ack(at(10))) // only 0 to 3 were missing
+	c.emit()
+	c.receive(240*ms, ack(at(10)), ack(at(10)), ack(at(10))) // for 4, 5 and 6
+	c.emit()
+	c.counted(RenoRecoveryBegan, 0)
+}
+
+func TestLossesFoundByTheTimerAreMeteredToo(t *testing.T) {
+	c := established(t, standard, withWindow(40))
+	c.rack.reorderingSeen = true
+	c.write(mss)
+	c.expect(0, segment(0))
+	c.waitUntil(2 * ms)
+	c.write(39 * mss)
+	c.expect(2*ms, segments(1, 39)...)
+	c.receive(12*ms, ack(1).sack(at(38), at(39)))
+	c.expect(12500*time.Microsecond, segment(0))
+	c.receive(13*ms, ack(1).sack(at(38), at(40)))
+	c.now = c.Deadline() // the reordering timer
+	c.emit()
+	assert.LessOrEqual(t, c.inFlight(), c.congestion.threshold.Bytes())
+}
+
+func TestWithoutSACKTheFirstTwoDuplicatesEachSendNewData(t *testing.T) {
+	c := sending(t, withoutSACK, standard)
+	for _, want := range segments(10, 11) {
+		c.receive(10*ms, ack(1))
+		c.expect(10*ms, want)
+	}
+}
+
+func TestWithoutSACKDuplicatesAfterATimeoutSendNothing(t *testing.T) {
+	c := sending(t, withoutSACK, standard)
+	c.expect(210*ms, segment(0))
+	c.receive(220*ms, ack(1), ack(1), ack(1))
+	c.expect(220 * ms)
+}
+
+func TestOldEchoBesideADSACKMeansLostAcksAndUndoesNothing(t *testing.T) {
+	c := sending(t, withTimestamps, standard)
+	c.expect(22*ms, segment(10))
+	c.expect(232*ms, segment(0))
+	c.receive(242*ms, ack(at(5)).sack(at(0), at(1)).echoing(0))
+	c.counted(Undone, 0)
+}
+
+func TestWidenedReorderingWindowLastsSixteenRecoveries(t *testing.T) {
+	var k rack
+	k.adapt(&feedback{dsack: span{1, 2}}, 0)
+	for range reorderPersistence {
+		assert.Equal(t, 1, k.widenings)
+		k.onRecoveryEnd()
+	}
+	assert.Zero(t, k.widenings)
+}
+
+func TestDecayedWindowReturnsBySlowStartToThreeQuarters(t *testing.T) {
+	c := established(t, withWindow(60))
+	c.congestion.threshold = c.segments(20)
+	c.waitUntil(time.Hour)
+	c.write(mss)
+	c.expect(time.Hour, segment(0))
+	assert.Equal(t, c.segments(45), c.congestion.threshold)
 }

@@ -89,7 +89,9 @@ func (c *Conn) sampleRTT(now pacing.Time, seg *Segment, f *feedback) {
 	sample := now.Sub(f.newest.sentAt)
 	onPath := sample
 	if r.known && c.mayHaveBeenHeld(f, sample) {
-		onPath = min(r.typical, max(sample-ackDelay, r.least.value))
+		// A path that has grown longer looks the same. Unless it did so by more
+		// than any timer explains, that shows only once two segments are in flight.
+		onPath = max(min(r.typical, sample-ackDelay), r.least.value, sample-longestAckTimer)
 	}
 	r.update(now, sample, onPath)
 	c.rto.onSample()

@@ -74,8 +74,16 @@ func (b *scoreboard) resend(now pacing.Time, i index) {
 	b.link(&b.flight, i, none)
 }
 
-// markLost puts a segment that is lost for the second time ahead of the
-// others, as it is the one that the receiver has waited for longest.
+// firstToRepair prefers the segment at SND.UNA, which any open window admits.
+func (b *scoreboard) firstToRepair() index {
+	if b.len() > 0 && b.at(b.first).fate == lost {
+		return b.first
+	}
+	return b.lost.first
+}
+
+// markLost puts a segment that is lost for the second time ahead of those
+// lost once, as the receiver has waited longer for it.
 func (b *scoreboard) markLost(i index) {
 	b.unlink(i)
 	r := b.at(i)
@@ -159,16 +167,24 @@ func (b *scoreboard) skipSacked(i index) index {
 	return end
 }
 
-// split cuts the segments to at most size bytes. It rebuilds the scoreboard,
+// split cuts the segments to at most size bytes, and joins lost neighbours
+// first so that repeated cuts leave no trail of scraps. It rebuilds the scoreboard,
 // which is affordable only because the path MTU seldom falls.
 func (b *scoreboard) split(size int) {
 	old := b.ring
 	b.clear()
 	var flying []index
 	for old.len() > 0 {
-		for whole := old.pop(); whole.size() > 0; {
+		whole := old.pop()
+		for whole.fate == lost && old.len() > 0 && old.at(old.first).fate == lost {
+			next := old.pop()
+			whole.end, whole.resent = next.end, whole.resent || next.resent
+		}
+		for whole.size() > 0 {
 			part := whole
-			part.end = min(whole.end, whole.start+pos(size))
+			if whole.fate != sacked {
+				part.end = min(whole.end, whole.start+pos(size))
+			}
 			whole.start = part.end
 			switch i := b.push(part); part.fate {
 			case inFlight:

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 )
 
 var withNagle = withOptions(func(o *Options) { o.Nagle = true })
@@ -98,4 +99,52 @@ func TestUnacknowledgedSegmentsAreLimited(t *testing.T) {
 	assert.Equal(t, maxUnacked, c.board.len())
 	c.receive(10*ms, ack(2))
 	c.expect(10*ms, data(1+maxUnacked, 10))
+}
+
+func TestRepairBeyondAShrunkWindowDoesNotBlockOneInsideIt(t *testing.T) {
+	c := sending(t, withFixedWindow(10))
+	held := func(end int) packet { return ack(1).sack(at(6), at(end)).sack(at(1), at(5)) }
+	c.receive(10*ms, held(10))
+	sent := c.emit()
+	require.Greater(t, len(sent), 2) // segments 0 and 5 again, and new ones
+	// Both repairs are lost, and the window now ends before segment 5.
+	c.receive(20*ms, held(int(c.snd.nxt/mss)).offering(3*mss))
+	for {
+		now, sent := c.next()
+		if len(sent[0].Payload) > 0 {
+			break
+		}
+		require.Less(t, now, time.Minute, "segment 0 is in the window and is never sent")
+		c.receive(now, ack(1).offering(3*mss))
+	}
+}
+
+func TestSmallOpeningAfterALongPauseIsUsedWithinASecond(t *testing.T) {
+	c := established(t)
+	c.receive(0, ack(1).offering(0))
+	c.write(3 * mss)
+	var now time.Duration
+	for now < 2*time.Minute {
+		now, _ = c.next()
+		c.receive(now, ack(1).offering(0))
+	}
+	c.receive(now+ms, ack(1).offering(mss/2))
+	sentAt, _ := c.next()
+	assert.Less(t, sentAt-now, time.Second)
+}
+
+func TestOldAckCannotMoveTheWindow(t *testing.T) {
+	c := established(t)
+	c.write(mss)
+	c.expect(0, segment(0))
+	c.receive(10*ms, ack(at(1)).offering(5000), ack(1).offering(0))
+	assert.Equal(t, at(1)+5000, c.snd.edge)
+}
+
+func TestAckFromBehindTheWindowMustStillPassPAWS(t *testing.T) {
+	c := established(t, withTimestamps)
+	c.write(mss)
+	c.expect(0, segment(0))
+	c.receive(5*ms, segment(0).stamped(100), ack(at(1)).from(1).stamped(99))
+	assert.Equal(t, mss, c.Info().Unacked)
 }

@@ -62,6 +62,7 @@ func (c *Conn) emitTailProbe(now pacing.Time, seg *Segment, scratch []byte) bool
 	} else {
 		c.transmit(now, seg, scratch, next)
 	}
+	seg.Flags |= PSH // it may arrive alone, and its ACK must not wait for another
 	c.count(TailProbeSent)
 	c.tailProbe = tailProbe{end: c.snd.nxt, resent: resend}
 	c.rto.probed = true

@@ -76,6 +76,7 @@ func (c *Conn) onTimeout(now pacing.Time) {
 		return // the peer took its window back, and the path is not to blame
 	}
 	c.count(TimedOut)
+	c.resentTo = c.snd.nxt
 	c.backOffAfterTimeout(now)
 	c.rto.consecutive++
 	c.rto.untimed = true

@@ -115,3 +115,27 @@ func TestReorderingKeepsMostOfTheRate(t *testing.T) {
 		assert.Greater(t, share, 0.75)
 	}
 }
+
+// A classic receiver repeats ECE until CWR, which no retransmission carries.
+func TestMarkJustBeforeAnOutageDoesNotSlowTheRepair(t *testing.T) {
+	const began, ended = pacing.Time(200 * ms), pacing.Time(30 * time.Second)
+	took := map[bool]time.Duration{}
+	for _, mark := range []bool{false, true} {
+		p := newPair(t, 40*ms)
+		due := mark
+		p.meddle = func(s *transit) {
+			switch {
+			case p.now < began || p.now > ended:
+			case due && s.ECN != NotECT:
+				s.ECN, due = CE, false
+			case s.from == p.client():
+				s.copies = 0
+			}
+		}
+		p.client().toWrite = 1 << 20
+		p.dial(p.client())
+		p.runUntil(p.finished, 10*time.Hour)
+		took[mark] = p.now.Sub(0)
+	}
+	assert.Less(t, took[true], took[false]+time.Minute)
+}

@@ -10,6 +10,8 @@ import (
 type undo struct {
 	armed             bool
 	window, threshold cc.Window
+	// earlier is what is left of the episode before, whose reduction stands.
+	earlier recovery
 
 	resent    span        // spans every retransmission
 	resentAt  pacing.Time // of the first
@@ -19,6 +21,7 @@ type undo struct {
 
 func (c *Conn) armUndo() {
 	c.undo = undo{armed: true, window: c.congestion.window, threshold: c.congestion.threshold}
+	c.undo.earlier = recovery{until: c.recovery.until, reducedAt: c.recovery.reducedAt}
 }
 
 func (u *undo) onRetransmit(now pacing.Time, s span) {
@@ -48,10 +51,9 @@ func (c *Conn) undoIfSpurious(seg *Segment, f *feedback) {
 	}
 	g := &c.congestion
 	g.window, g.threshold = max(g.window, u.window), max(g.threshold, u.threshold)
-	c.undo, c.dupAcks = undo{}, 0
+	c.recovery = u.earlier
+	c.undo, c.dupAcks, c.resentTo = undo{}, 0, 0
 	c.board.forgiveAll()
-	// No reduction stands, so the next loss or mark is news.
-	c.recovery = recovery{}
 }
 
 // originalArrived reports whether the first ACK for a retransmitted segment
