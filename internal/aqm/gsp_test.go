@@ -10,8 +10,6 @@ import (
 	"github.com/subtcp/subtcp/pacing"
 )
 
-const ms = time.Millisecond
-
 var testPolicy = GSP{Threshold: units.QueueTime(2 * ms), Interval: 4 * ms, Tau: 20 * ms}
 
 // gspScript plays a queue's events to a manager.
@@ -101,4 +99,40 @@ func TestGSPForgetsALongOverload(t *testing.T) {
 func TestGSPNeedsEveryParameter(t *testing.T) {
 	assert.NoError(t, testPolicy.Validate())
 	assert.ErrorContains(t, GSP{Threshold: units.QueueTime(2 * ms), Interval: 4 * ms}.Validate(), "gsp: tau is 0s")
+}
+
+func TestGSPDefaultsAreTheReferencePaths(t *testing.T) {
+	assert.Equal(t, testPolicy, start[*gspManager](t, "gsp").policy)
+}
+
+func TestBasicGSPKeepsItsInterval(t *testing.T) {
+	g := gspScript{start[*gspManager](t, "gsp:adaptive=false")}
+	g.depart(0, 3*ms, 5)
+	assert.Equal(t, Mark, g.arrive(1000*ms, ECT0))
+	assert.Equal(t, Pass, g.arrive(1004*ms-1, ECT0))
+	assert.Equal(t, Mark, g.arrive(1004*ms, ECT0))
+}
+
+func TestGSPByLengthSignalsTheArrivalThatFindsItExceeded(t *testing.T) {
+	for _, text := range []string{"gsp:threshold=3p", "gsp:threshold=4554B"} {
+		g := start[*gspManager](t, text)
+		var got []Verdict
+		for waiting := range 6 {
+			got = append(got, g.OnArrival(arrival(0, waiting)))
+		}
+		assert.Equal(t, []Verdict{Pass, Pass, Pass, Pass, Mark, Pass}, got, text)
+
+		g.OnDeparture(departure(10*ms, 10*ms, 3))
+		assert.Equal(t, 2*ms, g.interval(), "10 ms above counts as one tau")
+		assert.Equal(t, Pass, g.OnArrival(arrival(10*ms, 3)), text)
+	}
+}
+
+func TestGSPBurstRuleSparesAnIntervalAfterAnEmptyQueue(t *testing.T) {
+	g := start[*gspManager](t, "gsp:threshold=3p,burst")
+	for waiting := range 50 {
+		assert.Equal(t, Pass, g.OnArrival(arrival(10*ms, waiting)))
+	}
+	assert.Equal(t, Pass, g.OnArrival(arrival(14*ms-1, 50)))
+	assert.Equal(t, Mark, g.OnArrival(arrival(14*ms, 51)))
 }

@@ -35,6 +35,7 @@ func parseWRED(spec *component.Spec) Policy {
 			w.Classes = append(w.Classes, WREDClass{dscp, component.Get(spec, key, w.Ramp, w.parseRamp)})
 		}
 	}
+	spec.AlsoTakes("a DSCP such as af11, ef or 10")
 	if len(w.Classes) == 0 {
 		const cs1, ef = 8, 46
 		w.Classes = []WREDClass{{cs1, w.scaled(1, 2)}, {ef, w.scaled(2, 1)}}

@@ -23,6 +23,7 @@ type Spec struct {
 
 	given []parameter
 	known []string // the keys asked for
+	other string   // describes any further keys
 	err   error    // the first bad value
 }
 
@@ -110,6 +111,9 @@ func (s *Spec) find(key string) (parameter, bool) {
 	return parameter{}, false
 }
 
+// AlsoTakes describes keys that are too many to list, for Err to mention.
+func (s *Spec) AlsoTakes(description string) { s.other = ", or " + description }
+
 // Err reports a key that no getter has asked for, or else the first bad value.
 func (s *Spec) Err() error {
 	for _, p := range s.given {
@@ -117,7 +121,7 @@ func (s *Spec) Err() error {
 		case len(s.known) == 0:
 			return fmt.Errorf("%s takes no parameters: remove %q", s.Name, p.key)
 		case !slices.Contains(s.known, p.key):
-			return fmt.Errorf("%s: %w", s.Name, Unknown("parameter", p.key, s.known))
+			return fmt.Errorf("%s: %w%s", s.Name, Unknown("parameter", p.key, s.known), s.other)
 		}
 	}
 	return s.err
