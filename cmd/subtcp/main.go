@@ -48,7 +48,7 @@ Many flows can then share a short path with neither a standing queue nor loss.`,
 	root.SetOut(stdout)
 	root.SetErr(stderr)
 	root.SetVersionTemplate("subtcp version {{.Version}}\n")
-	for _, cmd := range []*cobra.Command{newDemoCommand(), newProxyCommand()} {
+	for _, cmd := range []*cobra.Command{newDemoCommand(), newProxyCommand(), newSizeCommand()} {
 		cmd.Version = root.Version
 		root.AddCommand(cmd)
 	}
