@@ -56,6 +56,8 @@ type State struct {
 	// Standard is set if the floor is two segments or more. The controller
 	// should then grow and shrink as its specification says.
 	Standard bool
+	// Accurate is set if the receiver counts marks (AccECN, RFC 9768).
+	Accurate bool
 	// Age is the time since the connection was opened.
 	Age time.Duration
 	// RTT is the latest round-trip time, and MinRTT the least in recent minutes.
@@ -67,8 +69,9 @@ type Ack struct {
 	State
 	// Delivered counts the bytes newly acknowledged, cumulatively or by SACK.
 	Delivered int
-	// Marked is set if the acknowledgement echoed a CE mark.
-	Marked bool
+	// Marked counts the bytes newly reported to have arrived with a CE mark.
+	// Unless the feedback is Accurate, it is all of Delivered or none.
+	Marked int
 	// EndsRound is set once per round trip, or on every acknowledgement if
 	// segments are further apart than that.
 	EndsRound bool

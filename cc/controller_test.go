@@ -57,7 +57,10 @@ func TestDCTCPCutsByHalfTheMarkedFraction(t *testing.T) {
 	c, ack := NewDCTCP(), avoiding(4)
 	round := func(marked int) {
 		for i := range 4 {
-			ack.Marked, ack.EndsRound = i < marked, i == 3
+			ack.Marked, ack.EndsRound = 0, i == 3
+			if i < marked {
+				ack.Marked = ack.Delivered
+			}
 			c.OnAck(ack)
 		}
 	}

@@ -22,11 +22,9 @@ func (*dctcp) Traits() Traits { return Traits{Name: "dctcp", CountsMarks: true} 
 // OnAck updates alpha once a round (RFC 8257 §3.3).
 func (d *dctcp) OnAck(ack Ack) Window {
 	d.acked += int64(ack.Delivered)
-	if ack.Marked {
-		d.marked += int64(ack.Delivered)
-	}
+	d.marked += int64(ack.Marked)
 	if ack.EndsRound && d.acked > 0 {
-		fraction := d.marked * alphaOne / d.acked
+		fraction := min(d.marked, d.acked) * alphaOne / d.acked
 		d.alpha = (d.alpha*(alphaGain-1) + fraction) / alphaGain
 		d.acked, d.marked = 0, 0
 	}

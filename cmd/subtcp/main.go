@@ -48,16 +48,22 @@ Many flows can then share a short path with neither a standing queue nor loss.`,
 	root.SetOut(stdout)
 	root.SetErr(stderr)
 	root.SetVersionTemplate("subtcp version {{.Version}}\n")
-	for _, cmd := range []*cobra.Command{newDemoCommand(), newProxyCommand(), newSizeCommand()} {
-		cmd.Version = root.Version
-		root.AddCommand(cmd)
-	}
+	addGroup(root, "Measuring:", measuringCommands())
+	addGroup(root, "Carrying traffic:", carryingCommands())
 	// Cobra would answer an unknown shell with its help, and status 0.
 	root.InitDefaultCompletionCmd()
 	if completion, _, err := root.Find([]string{"completion"}); err == nil {
 		completion.RunE = func(cmd *cobra.Command, _ []string) error { return cmd.Help() }
 	}
 	return root
+}
+
+func addGroup(root *cobra.Command, title string, commands []*cobra.Command) {
+	root.AddGroup(&cobra.Group{ID: title, Title: title})
+	for _, cmd := range commands {
+		cmd.Version, cmd.GroupID = root.Version, title
+		root.AddCommand(cmd)
+	}
 }
 
 func version() string {

@@ -20,6 +20,7 @@ type feedback struct {
 
 	// What it showed for the first time to have arrived.
 	bytes, segments int
+	markedBytes     int    // of them, as far as the feedback tells
 	resentBytes     int    // of those acknowledged cumulatively
 	newest          record // the last of them to be sent
 }
@@ -54,7 +55,7 @@ func (c *Conn) processAck(now pacing.Time, seg *Segment, seq pos) {
 
 // readAck brings the send space and the scoreboard up to date.
 func (c *Conn) readAck(now pacing.Time, seg *Segment, seq pos) feedback {
-	f := feedback{ack: c.snd.iss.pos(seg.Ack, c.snd.una), marked: c.ecn.capable && seg.Has(ECE)}
+	f := feedback{ack: c.snd.iss.pos(seg.Ack, c.snd.una)}
 	f.advanced = f.ack > c.snd.una
 	edge := c.snd.edge
 	c.updateSendWindow(seg, seq, f.ack)
@@ -80,6 +81,7 @@ func (c *Conn) readAck(now pacing.Time, seg *Segment, seq pos) feedback {
 		f.dsack = c.readSACK(seg, f.ack, delivered)
 		c.noteSACKSilence(seg, &f)
 	}
+	c.readMarks(seg, &f)
 	return f
 }
 

@@ -56,6 +56,7 @@ func (c *Conn) controllerState(now pacing.Time) cc.State {
 		Threshold: c.congestion.threshold,
 		MSS:       c.path.mss,
 		Standard:  c.standard(),
+		Accurate:  c.ecn.accurate,
 		Age:       now.Sub(c.opened),
 		RTT:       c.rtt.latest,
 		MinRTT:    c.rtt.least.value,
@@ -74,7 +75,7 @@ func (c *Conn) informController(now pacing.Time, f *feedback) {
 	event := cc.Ack{
 		State:     c.controllerState(now),
 		Delivered: f.bytes,
-		Marked:    f.marked,
+		Marked:    f.markedBytes,
 		EndsRound: f.newest.order > g.roundEnd,
 		MayGrow:   (!f.marked || stale) && !c.recovery.reducing() && f.newest.start < c.usage.filledTo,
 	}
@@ -95,11 +96,6 @@ func (c *Conn) respondToMark(now pacing.Time, f *feedback) {
 	}
 	c.count(MarkEchoed)
 	c.undo = undo{} // the congestion was real
-	if c.congestion.traits.CountsMarks {
-		// A receiver that follows RFC 3168 repeats ECE until it sees CWR.
-		// Answering every echo keeps its count of marks close to the truth.
-		c.ecn.cwr = true
-	}
 	if f.ack > c.recovery.until {
 		c.reduce(now, cc.Mark)
 	}

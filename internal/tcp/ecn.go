@@ -8,6 +8,8 @@ type ecn struct {
 	// marks on the peer's. They differ when only our first SYN asked for ECN,
 	// because the peer may have seen that one.
 	capable, echoes bool
+	// accurate is whether the feedback is that of RFC 9768.
+	accurate bool
 
 	ece bool // set ECE on what we send
 	cwr bool // set CWR on the next new data
@@ -32,6 +34,27 @@ func (e *ecn) agree(syn *Segment) {
 	}
 	if syn.Flags&(ECE|CWR) != asking {
 		*e = ecn{}
+	}
+}
+
+// report tells the peer of the marks on its data.
+func (e *ecn) report(seg *Segment) {
+	if e.ece {
+		seg.Flags |= ECE
+	}
+}
+
+// readMarks notes in f what the peer reports of the marks on our data.
+func (c *Conn) readMarks(seg *Segment, f *feedback) {
+	f.marked = c.ecn.capable && seg.Has(ECE)
+	if !f.marked {
+		return
+	}
+	f.markedBytes = f.bytes
+	if c.congestion.traits.CountsMarks {
+		// A receiver that follows RFC 3168 repeats ECE until it sees CWR.
+		// Answering every echo keeps its count of marks close to the truth.
+		c.ecn.cwr = true
 	}
 }
 

@@ -32,9 +32,7 @@ func (c *Conn) fillHeader(now pacing.Time, seg *Segment, at pos) {
 		Flags:  ACK,
 		Window: c.advertise(),
 	}
-	if c.ecn.ece {
-		seg.Flags |= ECE
-	}
+	c.ecn.report(seg)
 	c.stamp(now, seg)
 	c.onAckSent()
 }

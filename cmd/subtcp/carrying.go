@@ -1,0 +1,8 @@
+package main
+
+import "github.com/spf13/cobra"
+
+// carryingCommands put programs' traffic on our TCP.
+func carryingCommands() []*cobra.Command {
+	return []*cobra.Command{newProxyCommand()}
+}

@@ -1,0 +1,8 @@
+package main
+
+import "github.com/spf13/cobra"
+
+// measuringCommands show what senders and queue managers do to a queue.
+func measuringCommands() []*cobra.Command {
+	return []*cobra.Command{newDemoCommand(), newSizeCommand()}
+}
