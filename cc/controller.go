@@ -39,6 +39,10 @@ type Traits struct {
 	// of one signal per round trip (RFC 3168 §6.1.3).
 	CountsMarks bool
 
+	// Background says that the controller means to yield to other traffic. The
+	// sender then never raises its floor to hold its own beside standard TCP.
+	Background bool
+
 	// WaitsForAck starts the wait between two segments at the first one's ACK,
 	// and not at its departure. A receiver that delays its ACKs then slows the
 	// flow, so this is of use mainly for comparison.
