@@ -12,6 +12,7 @@ package lab
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -34,6 +35,17 @@ func Check() error {
 	return nil
 }
 
+// CheckRun reports why a run cannot be carried out on real packets, or nil if
+// it can. It needs no privilege.
+func CheckRun(run experiment.Run) error {
+	for _, g := range run.Groups {
+		if g.Kind.UsesTCP() && g.Acks == experiment.LazyAcks {
+			return errors.New("Linux cannot be made to acknowledge lazily: use sim, or delayed ACKs")
+		}
+	}
+	return run.Validate()
+}
+
 // Run is an experiment.Runner. Our TCP runs in this process.
 func Run(ctx context.Context, run experiment.Run, progress experiment.Progress) (experiment.Result, error) {
 	return carryOut(ctx, run, progress, startProxySender)
@@ -50,7 +62,7 @@ func CommandRunner(path string) experiment.Runner {
 
 func carryOut(ctx context.Context, run experiment.Run, progress experiment.Progress, startSender senderStarter) (experiment.Result, error) {
 	var none experiment.Result
-	if err := run.Validate(); err != nil {
+	if err := CheckRun(run); err != nil {
 		return none, err
 	}
 	bed, err := newTestbed(run.Path)
