@@ -17,6 +17,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/subtcp/subtcp/internal/child"
 	"github.com/subtcp/subtcp/internal/demo"
 )
 
@@ -98,7 +99,11 @@ func execute(ctx context.Context, root *cobra.Command) int {
 		return int(status)
 	}
 	message, status := strings.Join(strings.Fields(err.Error()), " "), statusFailure
-	switch {
+	switch exit, fromChild := errors.AsType[child.ExitError](err); {
+	case fromChild && exit.Cause == nil:
+		return exit.Status
+	case fromChild:
+		status = exit.Status
 	case errors.Is(err, context.Canceled):
 		message = "interrupted"
 	case !errors.As(err, new(failure)):
