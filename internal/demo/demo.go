@@ -77,9 +77,8 @@ func baseRun() experiment.Run {
 // comparison is one run, repeated with different senders.
 type comparison struct {
 	mode       experiment.Mode
-	setting    string // completes "48 flows ..."
+	title      string
 	runner     experiment.Runner
-	base       experiment.Run
 	contenders []contender
 }
 
@@ -92,10 +91,9 @@ func onRealPackets(ours experiment.Run) comparison {
 	linux := ours.With(func(g *experiment.Group) { g.CC = experiment.LinuxPrefix + "reno" })
 	linuxWithoutECN := linux.With(func(g *experiment.Group) { g.ECN = false })
 	return comparison{
-		mode:    experiment.Real,
-		setting: "on real packets, to a Linux receiver",
-		runner:  lab.Run,
-		base:    ours,
+		mode:   experiment.Real,
+		title:  "Linux's TCP and ours on a crowded short path, to a Linux receiver",
+		runner: lab.Run,
 		contenders: []contender{
 			{"Linux Reno, ECN", linux},
 			{"Linux Reno, no ECN", linuxWithoutECN},
@@ -107,10 +105,9 @@ func onRealPackets(ours experiment.Run) comparison {
 func inVirtualTime(ours experiment.Run) comparison {
 	standard := ours.With(func(g *experiment.Group) { g.MinWindow = cc.StandardMinWindow })
 	return comparison{
-		mode:    experiment.Virtual,
-		setting: "in virtual time",
-		runner:  sim.Run,
-		base:    ours,
+		mode:   experiment.Virtual,
+		title:  "Our TCP on a crowded short path, with the standard floor and without",
+		runner: sim.Run,
 		contenders: []contender{
 			{"Reno, floor of 2", standard},
 			{"subtcp Reno", ours},
@@ -119,7 +116,8 @@ func inVirtualTime(ours experiment.Run) comparison {
 }
 
 func (c comparison) show(ctx context.Context, options Options) error {
-	rows := make([]report.Row, len(c.contenders))
+	found := experiment.NewReport(c.mode, nil)
+	found.Title, found.Command = c.title, "subtcp demo"
 	for i, contender := range c.contenders {
 		title := fmt.Sprintf("[%d/%d] %s", i+1, len(c.contenders), contender.label)
 		progress, finish := startProgress(options.Progress, title, contender.run.Duration)
@@ -128,14 +126,17 @@ func (c comparison) show(ctx context.Context, options Options) error {
 		if err != nil {
 			return fmt.Errorf("%s: %w", contender.label, err)
 		}
-		rows[i] = report.Row{Label: contender.label, Result: result}
+		result.Label = contender.label
+		found.Runs = append(found.Runs, result)
 	}
 	if options.JSON {
-		return report.WriteJSON(options.Results, c.mode, rows)
+		return report.WriteJSON(options.Results, found)
 	}
-	run := c.base
-	_, err := fmt.Fprintf(options.Results, "%d flows %s\n%v, %v round trip, %v\n\n%s\nQueue delay after the warm-up\n\n%s",
-		run.FlowCount(), c.setting, run.Path.Rate, run.Path.RTT(), run.Path.AQM,
-		report.Table(rows), report.Plot(rows, run.Warmup, run.Duration))
-	return err
+	if err := report.WriteText(options.Results, found); err != nil {
+		return err
+	}
+	if _, err := fmt.Fprint(options.Results, "\nQueue delay after the warm-up\n\n"); err != nil {
+		return err
+	}
+	return report.WriteTextPlot(options.Results, found)
 }

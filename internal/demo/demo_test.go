@@ -19,7 +19,7 @@ func TestVirtualComparisonPrintsATableAndAPlot(t *testing.T) {
 	run.Duration, run.Warmup = 2*time.Second, time.Second
 	var results, progress bytes.Buffer
 	require.NoError(t, inVirtualTime(run).show(t.Context(), Options{Results: &results, Progress: &progress}))
-	assert.Regexp(t, `(?s)^48 flows in virtual time\n40Mbit, 2ms .*Mean queue.*floor of 2 +\d.*subtcp Reno +\d.*┤█`, results.String())
+	assert.Regexp(t, `(?s)\nVirtual time: 48 flows, .*40Mbit, RTT 2ms.*queue +Dropped.*floor of 2 +\d.*subtcp Reno +\d.*┤█`, results.String())
 	assert.Regexp(t, `^\[1/2\] Reno, floor of 2 \.+\n\[2/2\] subtcp Reno \.+\n$`, progress.String())
 }
 

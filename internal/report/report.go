@@ -1,7 +1,8 @@
-// Package report presents the results of experiments: as a table and a plot for
-// people, and as JSON for programs.
+// Package report presents an experiment.Report: as a table and a page of plots
+// for people, and as JSON and CSV for programs. The same report always gives the
+// same bytes.
 //
-// Of this module it imports only experiment.
+// Of this module it imports only cc, experiment and its own package chart.
 package report
 
 import (
@@ -11,19 +12,13 @@ import (
 	"github.com/subtcp/subtcp/internal/experiment"
 )
 
-// Row is a result under the name that the reader will know it by.
-type Row struct {
-	Label string
-	experiment.Result
-}
-
-// WriteJSON writes rows as one experiment.Report.
-func WriteJSON(w io.Writer, mode experiment.Mode, rows []Row) error {
-	runs := make([]experiment.Result, len(rows))
-	for i, row := range rows {
-		runs[i] = row.Result
+// WriteJSON writes r as one JSON document.
+func WriteJSON(w io.Writer, r experiment.Report) error {
+	if r.Runs == nil {
+		r.Runs = []experiment.Result{} // scripts can loop over [], but not over null
 	}
 	encoder := json.NewEncoder(w)
 	encoder.SetIndent("", "  ")
-	return encoder.Encode(experiment.NewReport(mode, runs))
+	encoder.SetEscapeHTML(false)
+	return encoder.Encode(r)
 }

@@ -2,10 +2,10 @@ package report
 
 import (
 	"fmt"
+	"io"
 	"math"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/subtcp/subtcp/internal/experiment"
 )
@@ -19,26 +19,30 @@ const (
 // eighths holds a cell filled from the bottom by as many eighths as its index.
 var eighths = []rune(" ▁▂▃▄▅▆▇█")
 
-// Plot draws each row's queue delay over the measured time, from and to. The
-// panels share one scale and each is only as tall as its queue, so they compare
-// at a glance without colour.
-func Plot(rows []Row, from, to time.Duration) string {
-	panels := make([][]float64, len(rows))
+// WriteTextPlot draws each run's queue delay over the measured time, which they
+// must share. The panels have one scale and each is only as tall as its queue,
+// so they compare at a glance without colour.
+func WriteTextPlot(w io.Writer, r experiment.Report) error {
+	if len(r.Runs) == 0 {
+		return nil
+	}
+	panels := make([][]float64, len(r.Runs))
 	var peak float64
-	for i, row := range rows {
-		panels[i] = columns(row.Curves.Queue)
+	for i := range r.Runs {
+		panels[i] = columns(r.Runs[i].Curves.Queue)
 		peak = max(peak, slices.Max(panels[i]))
 	}
-	step := roundStep(peak / maxLines)
+	step, ds := roundStep(peak/maxLines), distinguish(r.Runs)
 
 	var out strings.Builder
-	for i, row := range rows {
-		fmt.Fprintf(&out, "%*s  %s\n", axisWidth, "", row.Label)
-		drawPanel(&out, panels[i], step)
+	for i, panel := range panels {
+		fmt.Fprintf(&out, "%*s  %s\n", axisWidth, "", ds.name(i))
+		drawPanel(&out, panel, step)
 	}
 	fmt.Fprintf(&out, "%*s └%s\n", axisWidth, "", strings.Repeat("─", plotWidth))
-	fmt.Fprintf(&out, "%*s  %-*v%*v\n", axisWidth, "", plotWidth/2, from, plotWidth/2, to)
-	return out.String()
+	fmt.Fprintf(&out, "%*s  %-*v%*v\n", axisWidth, "", plotWidth/2, r.Runs[0].Curves.From, plotWidth/2, r.Runs[0].Curves.To)
+	_, err := io.WriteString(w, out.String())
+	return err
 }
 
 // columns averages a series down to the width of the plot.

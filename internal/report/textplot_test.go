@@ -6,31 +6,25 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 
 	"github.com/subtcp/subtcp/internal/experiment"
 )
 
-// stepped returns a row whose queue changes halfway through.
-func stepped(label string, first, second experiment.Milliseconds) Row {
-	row := Row{Label: label}
+// stepped returns a run whose queue changes halfway through.
+func stepped(label string, first, second experiment.Milliseconds) experiment.Result {
+	run := experiment.Result{Identity: experiment.Identity{Label: label}, Curves: experiment.Curves{From: 4 * time.Second, To: 10 * time.Second}}
 	for i := range experiment.SeriesLength {
-		row.Curves.Queue = append(row.Curves.Queue, experiment.Band{Packets: 1, Mean: []experiment.Milliseconds{first, second}[2*i/experiment.SeriesLength]})
+		run.Curves.Queue = append(run.Curves.Queue, experiment.Band{Packets: 1, Mean: []experiment.Milliseconds{first, second}[2*i/experiment.SeriesLength]})
 	}
-	return row
+	return run
 }
 
-func TestTable(t *testing.T) {
-	assert.Equal(t, `
-Sender       Mean queue  p99 queue  Dropped  Timeouts  Utilisation  Jain
-a long name     12.3 ms   100.0 ms   25.00%         7        99.5%  0.88
-b                0.0 ms     0.0 ms    0.00%         0         0.0%  0.00
-`, "\n"+Table([]Row{
-		{"a long name", experiment.Result{Figures: experiment.Figures{
-			QueueDelay: experiment.Delays{Mean: 12.34, P99: 100},
-			Dropped:    0.25, Timeouts: 7, Utilization: 0.995, Jain: 0.876,
-		}}},
-		{Label: "b"},
-	}))
+func textPlot(t *testing.T, runs ...experiment.Result) string {
+	t.Helper()
+	var out strings.Builder
+	require.NoError(t, WriteTextPlot(&out, experiment.NewReport(experiment.Virtual, runs)))
+	return out.String()
 }
 
 func TestPanelsShareOneScale(t *testing.T) {
@@ -43,9 +37,9 @@ func TestPanelsShareOneScale(t *testing.T) {
      5 ms ┤▂▂▂▂▂▂▂▂▂▂▂▂▂▂▂▂▂▂▂▂▂▂▂▂▂▂▂▂▂▂
           └────────────────────────────────────────────────────────────
            4s                                                       10s
-`, "\n"+Plot([]Row{stepped("long", 5, 12.5), stepped("short", 1.25, 0)}, 4*time.Second, 10*time.Second))
+`, "\n"+textPlot(t, stepped("long", 5, 12.5), stepped("short", 1.25, 0)))
 }
 
 func TestEmptyQueueStillHasAnAxis(t *testing.T) {
-	assert.Equal(t, 1, strings.Count(Plot([]Row{stepped("idle", 0, 0)}, 0, time.Second), "0.1 ms ┤\n"))
+	assert.Equal(t, 1, strings.Count(textPlot(t, stepped("idle", 0, 0)), "0.1 ms ┤\n"))
 }
