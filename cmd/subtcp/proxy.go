@@ -3,7 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
-	"log"
+	"log/slog"
 	"net/netip"
 	"strings"
 
@@ -11,6 +11,7 @@ import (
 
 	"github.com/subtcp/subtcp/cc"
 	"github.com/subtcp/subtcp/internal/proxy"
+	"github.com/subtcp/subtcp/internal/upstream"
 	"github.com/subtcp/subtcp/stack"
 	"github.com/subtcp/subtcp/tun"
 )
@@ -19,6 +20,9 @@ type proxyFlags struct {
 	device, controller           string
 	networks, forwards, reverses []string
 	minWindow                    float64
+	upstream, iface              string
+	mark                         uint32
+	allowLoopback                bool
 	mtu                          int
 }
 
@@ -48,7 +52,7 @@ device.`,
 			if err != nil {
 				return err
 			}
-			config.Log = log.New(cmd.ErrOrStderr(), "", 0)
+			config.Log = slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil))
 			return failed(proxy.Run(cmd.Context(), config))
 		},
 	}
@@ -58,6 +62,10 @@ device.`,
 	flags.StringArrayVar(&f.networks, "net", []string{"10.77.0.0/24"}, "IPv4 or IPv6 `network` of the device; may repeat")
 	flags.StringArrayVar(&f.forwards, "forward", nil, "`rule` [HOST:]PORT=IP:PORT: the host listens, the stack dials; may repeat")
 	flags.StringArrayVar(&f.reverses, "reverse", nil, "`rule` PORT=[HOST:]PORT: the stack listens, the host dials; may repeat")
+	flags.StringVar(&f.upstream, "upstream", "", "end whatever is routed into the device, and dial on: direct")
+	flags.Uint32Var(&f.mark, "fwmark", 0, "firewall `mark` of the upstream's sockets")
+	flags.StringVar(&f.iface, "interface", "", "`device` that the upstream's sockets are bound to")
+	flags.BoolVar(&f.allowLoopback, "allow-loopback", false, "let the stack's address stand for the host's loopback")
 	flags.StringVar(&f.controller, "cc", "reno", "congestion `controller`: "+strings.Join(cc.Names(), ", "))
 	flags.Float64Var(&f.minWindow, "min-window", cc.DefaultMinWindow, "floor of the window in `segments`; 2 is standard TCP")
 	flags.IntVar(&f.mtu, "mtu", tun.DefaultMTU, "MTU of the device in `bytes`")
@@ -84,6 +92,14 @@ func (f proxyFlags) config() (config proxy.Config, err error) {
 	}
 	if config.Reverses, err = parseEach("--reverse", f.reverses, proxy.ParseReverse); err != nil {
 		return config, err
+	}
+	config.Mark, config.Interface, config.AllowLoopback = f.mark, f.iface, f.allowLoopback
+	if f.upstream != "" {
+		address, err := upstream.Parse(f.upstream)
+		if err != nil {
+			return config, fmt.Errorf("--upstream: %w", err)
+		}
+		config.Upstream = &address
 	}
 	return config, config.Validate()
 }

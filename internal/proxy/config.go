@@ -3,10 +3,11 @@ package proxy
 import (
 	"errors"
 	"fmt"
-	"log"
+	"log/slog"
 	"net/netip"
 
 	"github.com/subtcp/subtcp/internal/tunio"
+	"github.com/subtcp/subtcp/internal/upstream"
 	"github.com/subtcp/subtcp/stack"
 )
 
@@ -20,10 +21,17 @@ type Config struct {
 	Networks []netip.Prefix
 	Forwards []Forward
 	Reverses []Reverse
-	TCP      stack.TCPConfig
+	// Upstream, if not nil, takes whatever else is routed into the device.
+	Upstream *upstream.Address
+	// Mark and Interface keep the upstream's sockets out of the device.
+	Mark      uint32
+	Interface string
+	// AllowLoopback makes the stack's addresses stand for the host's loopback.
+	AllowLoopback bool
+	TCP           stack.TCPConfig
 	// Log is told what the proxy serves, and of connections that it could not
 	// make. It may be nil.
-	Log *log.Logger
+	Log *slog.Logger
 }
 
 // Validate reports a setting that could not work on any host.

@@ -9,13 +9,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
-	"log"
+	"log/slog"
 	"net"
 	"net/netip"
 	"sync"
 	"time"
 
+	"github.com/subtcp/subtcp/internal/gateway"
+	"github.com/subtcp/subtcp/internal/relay"
 	"github.com/subtcp/subtcp/stack"
 	"github.com/subtcp/subtcp/tun"
 )
@@ -31,11 +32,11 @@ const (
 type Proxy struct {
 	device *tun.Device
 	stack  *stack.Stack
-	log    *log.Logger
+	log    *slog.Logger
 	routes []route
 
-	stop    context.CancelFunc
-	workers sync.WaitGroup
+	connections, udpFlows *relay.Group
+	workers               sync.WaitGroup
 }
 
 // route joins each connection that a listener accepts to one that it dials.
@@ -73,20 +74,19 @@ func Start(config Config) (*Proxy, error) {
 	if err := config.Validate(); err != nil {
 		return nil, err
 	}
-	ctx, stop := context.WithCancel(context.Background())
-	p := &Proxy{log: config.Log, stop: stop}
+	p := &Proxy{log: config.Log, connections: relay.NewGroup(gateway.DefaultMaxConnections), udpFlows: relay.NewGroup(gateway.DefaultMaxUDPFlows)}
 	if p.log == nil {
-		p.log = log.New(io.Discard, "", 0)
+		p.log = slog.New(slog.DiscardHandler)
 	}
 	if err := p.open(config); err != nil {
 		p.Close()
 		return nil, err
 	}
 	for _, r := range p.routes {
-		p.log.Printf("relaying %v", r)
-		p.workers.Go(func() { p.serve(ctx, r) })
+		p.log.Info("relaying", "route", r)
+		p.workers.Go(func() { p.serve(r) })
 	}
-	p.log.Printf("ready on %s: the kernel is %v and the stack is %v", p.device.Name(), config.kernelAddresses(), config.stackAddresses())
+	p.log.Info("ready on "+p.device.Name(), "kernel", config.kernelAddresses(), "stack", config.stackAddresses())
 	return p, nil
 }
 
@@ -95,11 +95,12 @@ func (p *Proxy) Stack() *stack.Stack { return p.stack }
 
 // Close resets both legs of every connection, and removes the device.
 func (p *Proxy) Close() {
-	p.stop()
 	for _, r := range p.routes {
 		_ = r.listener.Close()
 	}
 	p.workers.Wait()
+	p.connections.Close()
+	p.udpFlows.Close()
 	if p.stack != nil {
 		_ = p.stack.Close()
 	}
@@ -119,6 +120,11 @@ func (p *Proxy) open(config Config) (err error) {
 	p.stack, err = stack.New(p.device, stack.Config{Addresses: config.stackAddresses(), TCP: config.TCP})
 	if err != nil {
 		return err
+	}
+	if config.Upstream != nil {
+		if err := p.startGateway(config); err != nil {
+			return err
+		}
 	}
 	// Reverses come first, so that a client that finds a forward's port open
 	// finds the whole proxy ready.
@@ -141,31 +147,31 @@ func (p *Proxy) open(config Config) (err error) {
 	return nil
 }
 
-func (p *Proxy) serve(ctx context.Context, r route) {
+func (p *Proxy) serve(r route) {
 	for {
 		conn, err := r.listener.Accept()
-		switch {
-		case err == nil:
-			p.workers.Go(func() { p.join(ctx, newLeg(conn), r) })
-		case ctx.Err() != nil || errors.Is(err, net.ErrClosed):
+		if errors.Is(err, net.ErrClosed) {
 			return
-		default:
-			p.log.Printf("%v: %v", r, err)
+		} else if err != nil {
+			p.log.Warn("cannot accept", "listener", r.listener.Addr(), "error", err)
 			time.Sleep(acceptPause)
+		} else if err := p.connections.Go(func(ctx context.Context) { p.join(ctx, conn, r) }); err != nil {
+			p.log.Warn("cannot connect", "destination", r.target, "error", err)
+			relay.Reset(conn)
 		}
 	}
 }
 
-func (p *Proxy) join(ctx context.Context, accepted *leg, r route) {
+func (p *Proxy) join(ctx context.Context, accepted net.Conn, r route) {
 	dialCtx, cancel := context.WithTimeout(ctx, dialTimeout)
 	dialled, err := r.dial(dialCtx, "tcp", r.target)
 	cancel()
 	if err != nil {
 		if ctx.Err() == nil {
-			p.log.Printf("%v: %v", r, err)
+			p.log.Warn("cannot connect", "destination", r.target, "error", err)
 		}
-		accepted.reset()
+		relay.Reset(accepted)
 		return
 	}
-	relay(ctx, accepted, newLeg(dialled))
+	_ = relay.Streams(ctx, accepted, dialled)
 }

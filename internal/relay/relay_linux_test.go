@@ -1,4 +1,4 @@
-package proxy
+package relay
 
 import (
 	"context"
@@ -17,8 +17,8 @@ import (
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
-// connectedLeg returns a leg on loopback, and the peer at its other end.
-func connectedLeg(t *testing.T) (*leg, *net.TCPConn) {
+// socketPair returns the ends of a connection on loopback.
+func socketPair(t *testing.T) (net.Conn, *net.TCPConn) {
 	t.Helper()
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	require.NoError(t, err)
@@ -30,18 +30,18 @@ func connectedLeg(t *testing.T) (*leg, *net.TCPConn) {
 	conn, err := listener.Accept()
 	require.NoError(t, err)
 	t.Cleanup(func() { _ = conn.Close() })
-	return newLeg(conn), peer.(*net.TCPConn)
+	return conn, peer.(*net.TCPConn)
 }
 
 // relayed returns the peers of a relay, and a channel that closes when it ends.
 func relayed(ctx context.Context, t *testing.T) (client, server *net.TCPConn, ended chan struct{}) {
 	t.Helper()
-	a, client := connectedLeg(t)
-	b, server := connectedLeg(t)
+	a, client := socketPair(t)
+	b, server := socketPair(t)
 	ended = make(chan struct{})
 	go func() {
 		defer close(ended)
-		relay(ctx, a, b)
+		_ = Streams(ctx, a, b)
 	}()
 	return client, server, ended
 }
@@ -87,13 +87,13 @@ func TestStoppingResetsBothLegs(t *testing.T) {
 }
 
 func TestResetThatTheWriterWasToldOfIsNoEndOfFile(t *testing.T) {
-	l, peer := connectedLeg(t)
+	conn, peer := socketPair(t)
 	require.NoError(t, peer.SetLinger(0))
 	require.NoError(t, peer.Close())
 	var err error
 	for err == nil {
-		_, err = l.conn.Write([]byte("data"))
+		_, err = conn.Write([]byte("data"))
 	}
-	_, err = l.read(make([]byte, 1))
+	_, err = newLeg(conn).read(smallestChunk)
 	assert.ErrorIs(t, err, syscall.ECONNRESET)
 }

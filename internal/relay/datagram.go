@@ -1,0 +1,103 @@
+package relay
+
+import (
+	"context"
+	"errors"
+	"net"
+	"sync"
+	"sync/atomic"
+	"syscall"
+	"time"
+
+	"gvisor.dev/gvisor/pkg/tcpip"
+	"gvisor.dev/gvisor/pkg/tcpip/adapters/gonet"
+	"gvisor.dev/gvisor/pkg/waiter"
+)
+
+// datagramBacklog is the receive buffer of a UDP socket of the stack. It is
+// Linux's default; netstack's own loses a burst of two dozen packets.
+const datagramBacklog = 208 << 10
+
+// StackUDP is a UDP socket of the stack that can be waited on without a buffer.
+type StackUDP struct {
+	*gonet.UDPConn
+	readable watch
+}
+
+// NewStackUDP takes over an endpoint.
+func NewStackUDP(endpoint tcpip.Endpoint, queue *waiter.Queue) *StackUDP {
+	endpoint.SocketOptions().SetReceiveBufferSize(datagramBacklog, true)
+	u := &StackUDP{UDPConn: gonet.NewUDPConn(queue, endpoint)}
+	u.readable.start(endpoint, queue, waiter.ReadableEvents|waiter.EventErr)
+	return u
+}
+
+// Receive waits for a datagram, and lends it to handle. Only one goroutine at
+// a time may receive from a connection.
+func Receive(conn net.Conn, handle func(datagram []byte, from net.Addr) error) error {
+	if u, ok := conn.(*StackUDP); ok {
+		u.readable.await()
+	} else if err := awaitDatagram(conn); err != nil {
+		return err
+	}
+	data := borrow(datagramChunk)
+	defer data.release()
+	var n int
+	var from net.Addr
+	var err error
+	if unconnected, ok := conn.(net.PacketConn); ok && conn.RemoteAddr() == nil {
+		n, from, err = unconnected.ReadFrom(data.bytes)
+	} else {
+		n, err = conn.Read(data.bytes)
+	}
+	if err != nil {
+		return err
+	}
+	return handle(data.bytes[:n], from)
+}
+
+// errIdle ends a flow that has been silent.
+var errIdle = errors.New("idle")
+
+// Datagrams joins two connected UDP sockets until neither has carried anything
+// for the idle time, which is not an error, or one fails, or ctx ends. Then it
+// closes them.
+func Datagrams(ctx context.Context, a, b net.Conn, idle time.Duration) error {
+	ctx, end := context.WithCancelCause(ctx)
+	defer end(nil)
+	var lastHeard atomic.Int64 // since start
+	start := time.Now()
+	direction := func(to, from net.Conn) {
+		forward := func(datagram []byte, _ net.Addr) error {
+			lastHeard.Store(int64(time.Since(start)))
+			_, err := to.Write(datagram)
+			return err
+		}
+		for ctx.Err() == nil {
+			if err := Receive(from, forward); err != nil && !costsOneDatagram(err) {
+				end(err)
+			}
+		}
+	}
+	var directions sync.WaitGroup
+	directions.Go(func() { direction(a, b) })
+	directions.Go(func() { direction(b, a) })
+
+	for left := idle; left > 0 && ctx.Err() == nil; left = idle - time.Since(start) + time.Duration(lastHeard.Load()) {
+		select {
+		case <-ctx.Done():
+		case <-time.After(left):
+		}
+	}
+	end(errIdle)
+	_, _ = a.Close(), b.Close()
+	directions.Wait()
+	if cause := context.Cause(ctx); !errors.Is(cause, errIdle) {
+		return cause
+	}
+	return nil
+}
+
+func costsOneDatagram(err error) bool {
+	return errors.Is(err, syscall.EMSGSIZE) || errors.Is(err, syscall.ENOBUFS)
+}

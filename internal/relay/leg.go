@@ -1,0 +1,98 @@
+package relay
+
+import (
+	"errors"
+	"net"
+	"time"
+
+	"github.com/subtcp/subtcp/stack"
+)
+
+// leg is one of the two connections of a relay. One goroutine calls read and
+// awaitEnd, and another the rest. Closing the connection ends every wait.
+type leg interface {
+	// read waits for data, and only then borrows a buffer for it.
+	read(chunkSize) (*chunk, error)
+	// awaitEnd follows an end of file, and waits until the connection is over.
+	awaitEnd() error
+
+	// awaitRoom waits until a write would make progress, or fail.
+	awaitRoom()
+	// write reports whether some of the data had to wait for room.
+	write([]byte) (waited bool, err error)
+	closeWrite() error
+	// awaitDelivery follows closeWrite, and waits until the peer has it all.
+	awaitDelivery() error
+}
+
+// keepAlive finds a peer that has vanished, which must not hold the other leg
+// for ever. Package net's 15 s would keep 10,000 idle connections busy.
+var keepAlive = net.KeepAliveConfig{Enable: true, Idle: 5 * time.Minute, Interval: 30 * time.Second, Count: 8}
+
+// tcpOptions is what kernel sockets and the stack's connections have in common.
+type tcpOptions interface {
+	SetNoDelay(bool) error
+	SetKeepAliveConfig(net.KeepAliveConfig) error
+}
+
+// newLeg ignores errors from options: they mean that the connection has failed,
+// which the next read or write reports.
+func newLeg(conn net.Conn) leg {
+	// The kernel then sends a reset for us even if this process is killed.
+	setLinger(conn, resetOnClose)
+	if options, ok := conn.(tcpOptions); ok {
+		// The application's own TCP has already chosen what to coalesce.
+		_ = options.SetNoDelay(true)
+		_ = options.SetKeepAliveConfig(keepAlive)
+	}
+	switch conn := conn.(type) {
+	case *stack.Conn:
+		return newStackLeg(conn)
+	case *net.TCPConn:
+		return newSocketLeg(conn)
+	}
+	return plainLeg{conn}
+}
+
+// The arguments of SetLinger.
+const (
+	resetOnClose   = 0
+	deliverOnClose = -1
+)
+
+func setLinger(conn net.Conn, seconds int) {
+	if conn, ok := conn.(interface{ SetLinger(int) error }); ok {
+		_ = conn.SetLinger(seconds)
+	}
+}
+
+// Reset closes a TCP connection so that its peer sees a failure.
+func Reset(conn net.Conn) {
+	setLinger(conn, resetOnClose)
+	_ = conn.Close()
+}
+
+// plainLeg serves for a connection that cannot be waited on but by reading it.
+type plainLeg struct{ net.Conn }
+
+func (l plainLeg) read(size chunkSize) (*chunk, error) {
+	data := borrow(size)
+	return data.filled(l.Read(data.bytes))
+}
+
+// write always claims to have waited, which keeps the buffer small.
+func (l plainLeg) write(data []byte) (waited bool, err error) {
+	_, err = l.Write(data)
+	return true, err
+}
+
+func (l plainLeg) closeWrite() error {
+	if conn, ok := l.Conn.(interface{ CloseWrite() error }); ok {
+		return conn.CloseWrite()
+	}
+	return errors.ErrUnsupported
+}
+
+func (plainLeg) awaitRoom()           {}
+func (plainLeg) awaitDelivery() error { return nil }
+func (plainLeg) awaitEnd() error      { return nil }

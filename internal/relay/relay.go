@@ -1,0 +1,95 @@
+// Package relay joins two connections, each a kernel socket or a connection of
+// our stack, so that their peers seem to talk to each other. An idle relay
+// holds no buffer, and a slow one next to no data.
+//
+// Of this module it imports only stack.
+package relay
+
+import (
+	"context"
+	"errors"
+	"io"
+	"net"
+	"sync"
+)
+
+// Dial makes the far leg of a relay. The network is "tcp" or "udp".
+type Dial func(ctx context.Context, network, address string) (net.Conn, error)
+
+// Streams joins two TCP connections until both directions have ended and been
+// delivered, and then closes them. An end of file passes through as a
+// half-close, with no time limit. Any failure, or the end of ctx, resets both,
+// so that neither peer takes a part of the data for the whole. It returns the
+// first such cause.
+func Streams(ctx context.Context, a, b net.Conn) error {
+	legA, legB := newLeg(a), newLeg(b)
+	var cause error
+	var once sync.Once
+	end := func(err error) {
+		once.Do(func() {
+			cause = err
+			for _, conn := range []net.Conn{a, b} {
+				if err == nil {
+					setLinger(conn, deliverOnClose)
+				}
+				_ = conn.Close()
+			}
+		})
+	}
+	stop := context.AfterFunc(ctx, func() { end(ctx.Err()) })
+	defer stop()
+
+	direction := func(to, from leg) {
+		if err := carry(to, from); err != nil {
+			end(err)
+		}
+	}
+	var back sync.WaitGroup
+	back.Go(func() { direction(legA, legB) })
+	direction(legB, legA)
+	back.Wait()
+	end(nil)
+	return cause
+}
+
+// carry sees one direction through to its end.
+func carry(to, from leg) error {
+	if err := copyStream(to, from); err != nil {
+		return err
+	}
+	if err := to.closeWrite(); err != nil {
+		return err
+	}
+	// The stream is whole, so nothing that befalls its source may cut it short.
+	if err := to.awaitDelivery(); err != nil {
+		return err
+	}
+	// Nobody reads from this leg any more, and the other direction may never
+	// write to it. Its failure would go unseen.
+	return from.awaitEnd()
+}
+
+// copyStream reads only once the destination has room, and about as much as it
+// took the last time, so that data waits with its sender and not here.
+func copyStream(to, from leg) error {
+	for size := smallestChunk; ; {
+		to.awaitRoom()
+		data, err := from.read(size)
+		if errors.Is(err, io.EOF) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+		filled := len(data.bytes) == size.bytes()
+		waited, err := to.write(data.bytes)
+		data.release()
+		switch {
+		case err != nil:
+			return err
+		case waited:
+			size = max(size-1, smallestChunk)
+		case filled:
+			size = min(size+1, largestChunk)
+		}
+	}
+}

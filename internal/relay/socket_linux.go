@@ -1,0 +1,177 @@
+package relay
+
+import (
+	"cmp"
+	"errors"
+	"io"
+	"net"
+	"os"
+	"sync/atomic"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+)
+
+// socketBacklog bounds the data that waits in a kernel leg. Left to itself the
+// kernel lets megabytes gather behind a slow flow, and the delay that we took
+// out of the network would pile up here.
+const socketBacklog = 64 << 10
+
+// socketLeg is a kernel socket.
+type socketLeg struct {
+	conn        *net.TCPConn
+	raw         syscall.RawConn
+	writeClosed atomic.Bool
+
+	// The calls in progress, and their steps, bound once so that a call
+	// allocates nothing.
+	reading struct {
+		step func(fd uintptr) bool
+		size chunkSize
+		data *chunk
+		err  error
+	}
+	writing struct {
+		step   func(fd uintptr) bool
+		rest   []byte
+		waited bool
+		err    error
+	}
+}
+
+func newSocketLeg(conn *net.TCPConn) leg {
+	raw, err := conn.SyscallConn()
+	if err != nil {
+		return plainLeg{conn}
+	}
+	_ = raw.Control(func(fd uintptr) {
+		_ = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_NOTSENT_LOWAT, socketBacklog)
+	})
+	// A distant peer needs a window that the kernel may grow to fit its path.
+	if peer, ok := conn.RemoteAddr().(*net.TCPAddr); ok && peer.IP.IsLoopback() {
+		_ = conn.SetReadBuffer(socketBacklog)
+	}
+	l := &socketLeg{conn: conn, raw: raw}
+	l.reading.step, l.writing.step = l.tryRead, l.tryWrite
+	return l
+}
+
+func (l *socketLeg) read(size chunkSize) (*chunk, error) {
+	r := &l.reading
+	r.size = size
+	if err := l.raw.Read(r.step); err != nil {
+		return nil, err
+	}
+	data := r.data
+	r.data = nil
+	return data, r.err
+}
+
+func (l *socketLeg) tryRead(fd uintptr) (done bool) {
+	r := &l.reading
+	data := borrow(r.size)
+	n, err := unix.Read(int(fd), data.bytes)
+	switch {
+	case errors.Is(err, unix.EAGAIN):
+		data.release()
+		return false
+	case err != nil:
+		err = os.NewSyscallError("read", err)
+	case n > 0:
+	// The kernel reports a reset only once, and if the writer was told, the
+	// reader sees an end of file. After a true one the socket is still
+	// connected, unless we have closed our half too.
+	case state(fd) == unix.BPF_TCP_CLOSE && !l.writeClosed.Load():
+		err = unix.ECONNRESET
+	default:
+		err = io.EOF
+	}
+	r.data, r.err = data.filled(n, err)
+	return true
+}
+
+// awaitRoom would cost a system call, to save holding one small chunk.
+func (*socketLeg) awaitRoom() {}
+
+func (l *socketLeg) write(data []byte) (waited bool, err error) {
+	w := &l.writing
+	w.rest, w.waited, w.err = data, false, nil
+	err = l.raw.Write(w.step)
+	w.rest = nil
+	return w.waited, cmp.Or(err, os.NewSyscallError("write", w.err))
+}
+
+func (l *socketLeg) tryWrite(fd uintptr) (done bool) {
+	w := &l.writing
+	for len(w.rest) > 0 {
+		n, err := unix.Write(int(fd), w.rest)
+		if errors.Is(err, unix.EAGAIN) {
+			w.waited = true
+			return false
+		} else if err != nil {
+			w.err = err
+			break
+		}
+		w.rest = w.rest[n:]
+	}
+	return true
+}
+
+func (l *socketLeg) closeWrite() error {
+	l.writeClosed.Store(true)
+	return l.conn.CloseWrite()
+}
+
+// awaitDelivery leaves a failure for the reading side to find, since to ask
+// for it would be to turn it into an end of file there.
+func (l *socketLeg) awaitDelivery() error {
+	return l.raw.Write(func(fd uintptr) bool {
+		s := state(fd)
+		return s == unix.BPF_TCP_FIN_WAIT2 || s == unix.BPF_TCP_CLOSE
+	})
+}
+
+func (l *socketLeg) awaitEnd() error {
+	var failure int
+	err := l.raw.Read(func(fd uintptr) bool {
+		if state(fd) != unix.BPF_TCP_CLOSE {
+			return false
+		}
+		failure, _ = unix.GetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_ERROR)
+		return true
+	})
+	switch {
+	case failure != 0:
+		return unix.Errno(failure)
+	case err == nil && !l.writeClosed.Load():
+		return unix.ECONNRESET // the writer was told
+	}
+	return err
+}
+
+// state returns the socket's TCP state. Every change of it wakes the poller.
+func state(fd uintptr) uint8 {
+	info, err := unix.GetsockoptTCPInfo(int(fd), unix.IPPROTO_TCP, unix.TCP_INFO)
+	if err != nil {
+		return unix.BPF_TCP_CLOSE
+	}
+	return info.State
+}
+
+// awaitDatagram waits until conn can be read, if it is a kernel socket.
+func awaitDatagram(conn net.Conn) error {
+	socket, ok := conn.(syscall.Conn)
+	if !ok {
+		return nil
+	}
+	raw, err := socket.SyscallConn()
+	if err != nil {
+		return err
+	}
+	var failure error
+	err = raw.Read(func(fd uintptr) bool {
+		_, _, failure = unix.Recvfrom(int(fd), nil, unix.MSG_PEEK)
+		return !errors.Is(failure, unix.EAGAIN)
+	})
+	return cmp.Or(err, failure)
+}
