@@ -1,0 +1,12 @@
+//go:build !linux
+
+package nat
+
+import (
+	"errors"
+	"fmt"
+)
+
+func enable(Config) (*Gateway, error) {
+	return nil, fmt.Errorf("NAT needs Linux's nftables: %w", errors.ErrUnsupported)
+}
