@@ -7,8 +7,8 @@ require (
 	github.com/google/btree v1.1.2
 	github.com/google/nftables v0.3.0
 	github.com/gopacket/gopacket v1.8.0
-	github.com/rivo/uniseg v0.4.7
 	github.com/mdlayher/netlink v1.7.3-0.20250113171957-fbb4dce95f42
+	github.com/rivo/uniseg v0.4.7
 	github.com/schollz/progressbar/v3 v3.19.1
 	github.com/songgao/water v0.0.0-20200317203138-2b4b6d7c09d8
 	github.com/spf13/cobra v1.10.2
