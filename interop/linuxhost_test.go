@@ -59,7 +59,7 @@ const nearDevice = "near"
 func (h linuxHost) openTUN() *tun.Device {
 	h.tb.Helper()
 	device, err := netns.Make(h.ns, func() (*tun.Device, error) {
-		return tun.Open(tun.Config{Name: nearDevice, MTU: linkMTU, Addresses: h.addresses})
+		return tun.Open(tun.Config{Name: nearDevice, MTU: linkMTU, Addresses: h.addresses, DisableOffloads: true})
 	})
 	require.NoError(h.tb, err)
 	return device

@@ -45,6 +45,11 @@ func attached(t *testing.T, config Config) (*netns.Namespace, *Device, *netstack
 	ns := testenv.Namespace(t)
 	device, err := openIn(ns, config)
 	require.NoError(t, err)
+	return ns, device, stackOn(t, device)
+}
+
+func stackOn(t *testing.T, device *Device) *netstack.Stack {
+	t.Helper()
 	s := netstack.New(netstack.Options{
 		NetworkProtocols:   []netstack.NetworkProtocolFactory{ipv4.NewProtocol, ipv6.NewProtocol},
 		TransportProtocols: []netstack.TransportProtocolFactory{udp.NewProtocol},
@@ -52,37 +57,47 @@ func attached(t *testing.T, config Config) (*netns.Namespace, *Device, *netstack
 	t.Cleanup(s.Destroy)
 	require.Nil(t, s.CreateNIC(nic, device))
 	s.SetRouteTable([]tcpip.Route{{Destination: header.IPv4EmptySubnet, NIC: nic}, {Destination: header.IPv6EmptySubnet, NIC: nic}})
-	return ns, device, s
+	return s
+}
+
+// echoDatagram sends a long datagram from the kernel to the stack, and back.
+func echoDatagram(t *testing.T, ns *netns.Namespace, s *netstack.Stack, prefix netip.Prefix) {
+	t.Helper()
+	protocol := ipv6.ProtocolNumber
+	if prefix.Addr().Is4() {
+		protocol = ipv4.ProtocolNumber
+	}
+	ours := prefix.Addr().Next()
+	address := tcpip.AddrFromSlice(ours.AsSlice())
+	require.Nil(t, s.AddProtocolAddress(nic, tcpip.ProtocolAddress{Protocol: protocol, AddressWithPrefix: address.WithPrefix()}, netstack.AddressProperties{}))
+	server, err := gonet.DialUDP(s, &tcpip.FullAddress{Addr: address, Port: 7}, nil, protocol)
+	require.NoError(t, err)
+	defer server.Close()
+	client, err := ns.Dial(t.Context(), "udp", netip.AddrPortFrom(ours, 7).String())
+	require.NoError(t, err)
+	defer client.Close()
+	deadline := time.Now().Add(10 * time.Second)
+	require.NoError(t, errors.Join(server.SetDeadline(deadline), client.SetDeadline(deadline)))
+
+	sent, received := bytes.Repeat([]byte("packet"), 1400), make([]byte, 9000)
+	_, err = client.Write(sent)
+	require.NoError(t, err)
+	n, from, err := server.ReadFrom(received)
+	require.NoError(t, err)
+	_, err = server.WriteTo(received[:n], from)
+	require.NoError(t, err)
+	clear(received)
+	n, err = client.Read(received)
+	require.NoError(t, err)
+	assert.Equal(t, sent, received[:n])
 }
 
 func TestDatagramsCrossInBothDirections(t *testing.T) {
-	for kernel, protocol := range map[string]tcpip.NetworkProtocolNumber{"10.77.0.1/24": ipv4.ProtocolNumber, "fd77::1/64": ipv6.ProtocolNumber} {
+	for _, kernel := range []string{"10.77.0.1/24", "fd77::1/64"} {
 		t.Run(kernel, func(t *testing.T) {
 			prefix := netip.MustParsePrefix(kernel)
 			ns, device, s := attached(t, Config{MTU: 9000, Addresses: []netip.Prefix{prefix}})
-			ours := prefix.Addr().Next()
-			address := tcpip.AddrFromSlice(ours.AsSlice())
-			require.Nil(t, s.AddProtocolAddress(nic, tcpip.ProtocolAddress{Protocol: protocol, AddressWithPrefix: address.WithPrefix()}, netstack.AddressProperties{}))
-			server, err := gonet.DialUDP(s, &tcpip.FullAddress{Addr: address, Port: 7}, nil, protocol)
-			require.NoError(t, err)
-			defer server.Close()
-			client, err := ns.Dial(t.Context(), "udp", netip.AddrPortFrom(ours, 7).String())
-			require.NoError(t, err)
-			defer client.Close()
-			deadline := time.Now().Add(10 * time.Second)
-			require.NoError(t, errors.Join(server.SetDeadline(deadline), client.SetDeadline(deadline)))
-
-			sent, received := bytes.Repeat([]byte("packet"), 1400), make([]byte, 9000)
-			_, err = client.Write(sent)
-			require.NoError(t, err)
-			n, from, err := server.ReadFrom(received)
-			require.NoError(t, err)
-			_, err = server.WriteTo(received[:n], from)
-			require.NoError(t, err)
-			clear(received)
-			n, err = client.Read(received)
-			require.NoError(t, err)
-			assert.Equal(t, sent, received[:n])
+			echoDatagram(t, ns, s, prefix)
 
 			kernelSide, err := lookUp(ns, device.Name())
 			require.NoError(t, err)

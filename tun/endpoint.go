@@ -4,9 +4,14 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 	netstack "gvisor.dev/gvisor/pkg/tcpip/stack"
+
+	"github.com/subtcp/subtcp/internal/tunio"
 )
 
-var _ netstack.LinkEndpoint = (*Device)(nil)
+var (
+	_ netstack.LinkEndpoint = (*Device)(nil)
+	_ netstack.GSOEndpoint  = (*Device)(nil)
+)
 
 // Attach starts delivering packets to dispatcher, or discards them if it is nil.
 func (d *Device) Attach(dispatcher netstack.NetworkDispatcher) {
@@ -34,8 +39,26 @@ func (d *Device) MTU() uint32 { return d.mtu.Load() }
 // SetMTU changes the stack's MTU, and leaves the kernel's as it is.
 func (d *Device) SetMTU(mtu uint32) { d.mtu.Store(mtu) }
 
-// Capabilities claims no offloads: the stack computes and checks every checksum.
-func (*Device) Capabilities() netstack.LinkEndpointCapabilities { return netstack.CapabilityNone }
+// Capabilities says whether the stack may trust the checksums of the packet
+// that is being delivered. The kernel tells us that packet by packet, and
+// netstack, which has no such flag for a link to set, asks for each.
+func (d *Device) Capabilities() netstack.LinkEndpointCapabilities {
+	if d.kernel.Offloads() && !d.unchecked.Load() {
+		return netstack.CapabilityRXChecksumOffload
+	}
+	return netstack.CapabilityNone
+}
+
+// SupportedGSO says whether the kernel takes bursts and finishes TCP checksums.
+func (d *Device) SupportedGSO() netstack.SupportedGSO {
+	if d.kernel.Offloads() {
+		return netstack.HostGSOSupported
+	}
+	return netstack.GSONotSupported
+}
+
+// GSOMaxSize returns the size of the largest burst, with its headers.
+func (*Device) GSOMaxSize() uint32 { return tunio.MaxMTU }
 
 // ARPHardwareType reports that a TUN device has no link layer.
 func (*Device) ARPHardwareType() header.ARPHardwareType { return header.ARPHardwareNone }

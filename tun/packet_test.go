@@ -1,48 +1,66 @@
 package tun
 
 import (
-	"io"
+	"bytes"
+	"errors"
 	"os"
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	"gvisor.dev/gvisor/pkg/buffer"
-	"gvisor.dev/gvisor/pkg/sync"
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 	netstack "gvisor.dev/gvisor/pkg/tcpip/stack"
+
+	"github.com/subtcp/subtcp/internal/batch"
+	"github.com/subtcp/subtcp/internal/tunio"
 )
 
-// fakeKernel keeps the last packet written.
+// fakeKernel has packets waiting to be read, and keeps the last one written.
 type fakeKernel struct {
-	io.ReadCloser
-	last []byte
-	err  error
+	kernel
+	waiting [][]byte
+	last    []byte
+	offload tunio.Offload // of all of those
+	err     error
 }
 
-func (k *fakeKernel) Write(packet []byte) (int, error) {
-	k.last = append(k.last[:0], packet...)
-	return len(packet), k.err
+func (*fakeKernel) MTU() int       { return DefaultMTU }
+func (*fakeKernel) Offloads() bool { return true }
+
+func (k *fakeKernel) Receive(packet []byte, _ bool) (int, tunio.Offload, error) {
+	if len(k.waiting) == 0 {
+		return 0, tunio.Offload{}, nil
+	}
+	size := copy(packet, k.waiting[0])
+	k.waiting = k.waiting[1:]
+	return size, k.offload, nil
 }
 
-// counter counts the packets delivered to it.
-type counter struct {
-	netstack.NetworkDispatcher
-	delivered int
+func (k *fakeKernel) Send(parts [][]byte, offload tunio.Offload) error {
+	k.last, k.offload = k.last[:0], offload
+	for _, part := range parts {
+		k.last = append(k.last, part...)
+	}
+	return k.err
 }
 
-func (c *counter) DeliverNetworkPacket(tcpip.NetworkProtocolNumber, *netstack.PacketBuffer) {
-	c.delivered++
+// dispatcher passes each packet to a function.
+type dispatcher func(*netstack.PacketBuffer)
+
+func (d dispatcher) DeliverNetworkPacket(_ tcpip.NetworkProtocolNumber, pkt *netstack.PacketBuffer) {
+	d(pkt)
 }
 
-// fakeDevice has no reader: the test calls deliver.
-func fakeDevice() (*Device, *fakeKernel, *counter) {
-	kernel, stack := &fakeKernel{}, &counter{}
-	device := newDevice("fake", kernel, DefaultMTU)
-	var dispatcher netstack.NetworkDispatcher = stack
-	device.dispatcher.Store(&dispatcher)
-	return device, kernel, stack
+func (dispatcher) DeliverLinkPacket(tcpip.NetworkProtocolNumber, *netstack.PacketBuffer) {}
+
+// readerOf returns a reader with no goroutine: the test calls readBatch.
+func readerOf(k kernel, deliver dispatcher) *reader {
+	device := newDevice(k)
+	device.dispatcher.Store(new(netstack.NetworkDispatcher(deliver)))
+	return newReader(device)
 }
 
 func ipv4Packet() []byte {
@@ -69,39 +87,80 @@ func outbound(t *testing.T) netstack.PacketBufferList {
 }
 
 func TestMalformedPacketsAreCountedAndDropped(t *testing.T) {
-	device, _, stack := fakeDevice()
 	version5, shortHeader := ipv4Packet(), ipv4Packet()
 	version5[0], shortHeader[0] = 0x55, 0x44
-	malformed := [][]byte{nil, {0x45}, {0x60}, ipv4Packet()[:99], ipv6Packet()[:99], version5, shortHeader}
-	for _, packet := range append(malformed, ipv4Packet(), ipv6Packet()) {
-		device.deliver(packet)
+	malformed := [][]byte{{0x45}, {0x60}, ipv4Packet()[:99], ipv6Packet()[:99], version5, shortHeader}
+	delivered := 0
+	r := readerOf(&fakeKernel{waiting: append(malformed, ipv4Packet(), ipv6Packet())}, func(*netstack.PacketBuffer) { delivered++ })
+	require.NoError(t, r.readBatch())
+	assert.EqualValues(t, len(malformed), r.Malformed())
+	assert.Equal(t, 2, delivered)
+}
+
+func TestOnlyChecksumsThatTheKernelVouchesForAreTrusted(t *testing.T) {
+	for checksum, want := range map[tunio.Checksum]bool{tunio.Unchecked: false, tunio.Partial: true, tunio.Verified: true} {
+		var r *reader
+		var trusted []bool
+		r = readerOf(&fakeKernel{waiting: [][]byte{ipv4Packet()}, offload: tunio.Offload{Checksum: checksum}}, func(*netstack.PacketBuffer) {
+			trusted = append(trusted, r.Capabilities()&netstack.CapabilityRXChecksumOffload != 0)
+		})
+		require.NoError(t, r.readBatch())
+		assert.Equal(t, []bool{want}, trusted)
 	}
-	assert.EqualValues(t, len(malformed), device.Malformed())
-	assert.Equal(t, 2, stack.delivered)
+}
+
+func TestPacketsThatAreKeptSurviveLaterReads(t *testing.T) {
+	var sent [][]byte
+	for i, size := range []int{100, copyBelow - 1, copyBelow, 200, 30_000, tunio.MaxMTU} {
+		packet := header.IPv4(bytes.Repeat([]byte{byte(0x33 * i)}, size))
+		packet.Encode(&header.IPv4Fields{TotalLength: uint16(size)})
+		sent = append(sent, packet)
+	}
+	var kept netstack.PacketBufferList
+	defer kept.Reset()
+	k := &fakeKernel{waiting: sent}
+	for r := readerOf(k, func(pkt *netstack.PacketBuffer) { kept.PushBack(pkt.Clone()) }); len(k.waiting) > 0; {
+		require.NoError(t, r.readBatch())
+	}
+	require.Equal(t, len(sent), kept.Len())
+	for i, pkt := range kept.AsSlice() {
+		assert.True(t, bytes.Equal(sent[i], bytes.Join(pkt.AsSlices(), nil)), "packet %d", i)
+	}
+}
+
+// member notes how many packets had been delivered at the end of each batch.
+type member struct {
+	delivered int
+	ends      []int
+}
+
+func (m *member) BatchEnded() { m.ends = append(m.ends, m.delivered) }
+
+func TestBatchEndsAtItsLimitOrWhenNothingWaits(t *testing.T) {
+	var m member
+	var joined *batch.Batch
+	r := readerOf(&fakeKernel{waiting: slices.Repeat([][]byte{ipv4Packet()}, maxBatchPackets+3)}, func(pkt *netstack.PacketBuffer) {
+		if m.delivered++; m.delivered%maxBatchPackets == 1 {
+			joined = batch.Of(pkt)
+			assert.True(t, joined.Join(&m))
+		}
+	})
+	require.NoError(t, errors.Join(r.readBatch(), r.readBatch()))
+	assert.Equal(t, []int{maxBatchPackets, maxBatchPackets + 3}, m.ends)
+	assert.False(t, joined.Join(&m), "joined a batch that had ended")
 }
 
 func TestWriteJoinsHeadersAndPayload(t *testing.T) {
-	device, kernel, _ := fakeDevice()
+	k := &fakeKernel{}
+	device := newDevice(k)
 	n, err := device.WritePackets(outbound(t))
 	require.Nil(t, err)
 	assert.Equal(t, 1, n)
-	assert.Equal(t, "ip tcp payload", string(kernel.last))
+	assert.Equal(t, "ip tcp payload", string(k.last))
+	assert.Zero(t, k.offload)
 
-	kernel.err = os.ErrClosed
+	k.err = os.ErrClosed
 	n, err = device.WritePackets(outbound(t))
 	assert.Zero(t, n)
 	assert.IsType(t, &tcpip.ErrClosedForSend{}, err)
-}
-
-func TestNoAllocationPerPacket(t *testing.T) {
-	device, _, _ := fakeDevice()
-	in, out := ipv4Packet(), outbound(t)
-	allocations := testing.AllocsPerRun(1000, func() {
-		device.deliver(in)
-		_, _ = device.WritePackets(out)
-	})
-	// The race detector makes sync.Pool discard buffers at random.
-	if !sync.RaceEnabled {
-		assert.Zero(t, allocations)
-	}
 }

@@ -10,42 +10,107 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 	netstack "gvisor.dev/gvisor/pkg/tcpip/stack"
 
+	"github.com/subtcp/subtcp/internal/batch"
 	"github.com/subtcp/subtcp/internal/tunio"
 )
 
-// readPackets runs the stack's receive path on its own goroutine. A hand-off to
-// another would add a wake-up to every round trip.
+const (
+	// A batch ends when the kernel has no more packets, or at one of these
+	// limits, which bound how long its first packet waits for an answer.
+	maxBatchPackets = 64
+	maxBatchBytes   = 128 << 10
+
+	// copyBelow is the size under which copying a packet costs less than
+	// replacing the buffer that it was read into.
+	copyBelow = 16 << 10
+)
+
+// reader runs the stack's receive path on one goroutine. A hand-off to another
+// would add a wake-up to every round trip.
+type reader struct {
+	*Device
+	// space takes the next packet. It has room for any, as the kernel's MTU can
+	// be raised behind our back.
+	space *buffer.View
+	batch batch.Batch
+}
+
+func newReader(d *Device) *reader {
+	return &reader{Device: d, space: buffer.NewViewSize(buffer.MaxChunkSize)}
+}
+
 func (d *Device) readPackets() {
 	defer close(d.done)
-	// The kernel's MTU can be raised behind our back.
-	scratch := make([]byte, tunio.MaxMTU)
-	for {
-		n, err := d.packets.Read(scratch)
-		if err != nil {
-			if !errors.Is(err, os.ErrClosed) {
-				d.err = fmt.Errorf("device %s has failed or been removed: %w", d.name, err)
-			}
-			return
-		}
-		d.deliver(scratch[:n])
+	r := newReader(d)
+	var err error
+	for err == nil {
+		err = r.readBatch()
+	}
+	r.space.Release()
+	if !errors.Is(err, os.ErrClosed) {
+		d.err = fmt.Errorf("device %s has failed or been removed: %w", d.Name(), err)
 	}
 }
 
-// deliver copies the packet into one of netstack's pooled buffers, which fits
-// it more closely than a buffer chosen before the read could.
-func (d *Device) deliver(packet []byte) {
-	protocol, ok := networkProtocol(packet)
+// readBatch waits for a packet, and delivers it and those that are behind it.
+func (r *reader) readBatch() error {
+	defer r.batch.End()
+	for packets, bytes := 0, 0; packets < maxBatchPackets && bytes < maxBatchBytes; packets++ {
+		size, offload, err := r.kernel.Receive(r.space.AsSlice(), packets == 0)
+		if err != nil || size == 0 {
+			return err
+		}
+		r.deliver(size, offload)
+		bytes += size
+	}
+	return nil
+}
+
+func (r *reader) deliver(size int, offload tunio.Offload) {
+	protocol, ok := networkProtocol(r.space.AsSlice()[:size])
 	if !ok {
-		d.malformed.Add(1)
+		r.malformed.Add(1)
 		return
 	}
-	dispatcher := d.dispatcher.Load()
+	dispatcher := r.dispatcher.Load()
 	if dispatcher == nil {
 		return
 	}
-	pkt := netstack.NewPacketBuffer(netstack.PacketBufferOptions{Payload: buffer.MakeWithData(packet)})
+	pkt := netstack.NewPacketBuffer(netstack.PacketBufferOptions{Payload: r.take(size)})
+	pkt.GSOOptions.MSS = offload.SegmentSize
+	r.batch.Add(pkt)
+	r.unchecked.Store(offload.Checksum == tunio.Unchecked)
 	(*dispatcher).DeliverNetworkPacket(protocol, pkt)
+	r.unchecked.Store(false)
 	pkt.DecRef()
+}
+
+// take returns the packet in netstack's pooled buffers. The headers of a large
+// one get a buffer of their own, because netstack's IP copies the whole of the
+// buffer in which it finds them.
+func (r *reader) take(size int) buffer.Buffer {
+	packet := r.space.AsSlice()[:size]
+	if size < copyBelow {
+		return buffer.MakeWithData(packet)
+	}
+	headers := headersSize(packet)
+	whole := buffer.MakeWithData(packet[:headers])
+	r.space.CapLength(size)
+	r.space.TrimFront(headers)
+	payload := buffer.MakeWithView(r.space)
+	whole.Merge(&payload)
+	r.space = buffer.NewViewSize(buffer.MaxChunkSize)
+	return whole
+}
+
+// headersSize returns where a long packet's payload begins, if it is TCP. A wrong
+// answer for any other packet costs only a copy.
+func headersSize(packet []byte) int {
+	network := header.IPv6MinimumSize
+	if header.IPVersion(packet) == header.IPv4Version {
+		network = int(header.IPv4(packet).HeaderLength())
+	}
+	return network + int(header.TCP(packet[network:]).DataOffset())
 }
 
 func networkProtocol(packet []byte) (_ tcpip.NetworkProtocolNumber, wellFormed bool) {

@@ -6,10 +6,8 @@ import (
 	"net"
 	"net/netip"
 	"os"
-	"syscall"
 	"time"
 
-	"github.com/songgao/water"
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 )
@@ -17,12 +15,10 @@ import (
 const cloneDevice = "/dev/net/tun"
 
 func create(config Config) (*Device, error) {
-	// Given the name of a persistent device, water would take it over and
-	// clear its persistence, and Close would then remove what is not ours.
 	if _, err := net.InterfaceByName(config.Name); err == nil {
 		return nil, explain(config.Name, unix.EEXIST)
 	}
-	device, err := open(config.Name)
+	device, err := open(config.Name, unix.IFF_TUN_EXCL, config.Offloads)
 	if err != nil {
 		return nil, explain(config.Name, err)
 	}
@@ -30,30 +26,81 @@ func create(config Config) (*Device, error) {
 		_ = device.Close()
 		return nil, fmt.Errorf("configure device %s: %w", device.name, err)
 	}
+	device.mtu = config.MTU
 	return device, nil
 }
 
-// open adds the close-on-exec flag that water leaves out. A child process that
-// inherited the descriptor would keep the device alive after Close.
-func open(name string) (*Device, error) {
-	syscall.ForkLock.RLock()
-	defer syscall.ForkLock.RUnlock()
-	device, err := water.New(water.Config{
-		DeviceType:             water.TUN,
-		PlatformSpecificParams: water.PlatformSpecificParams{Name: name},
-	})
+// open does without water, which cannot ask for virtio-net headers, and would
+// clear the persistence of a device that is not ours.
+func open(name string, flags uint16, offloads bool) (*Device, error) {
+	request, err := unix.NewIfreq(name)
 	if err != nil {
 		return nil, err
 	}
-	raw, err := device.ReadWriteCloser.(*os.File).SyscallConn()
-	if err == nil {
-		err = raw.Control(func(fd uintptr) { unix.CloseOnExec(int(fd)) })
+	if offloads {
+		flags |= unix.IFF_VNET_HDR
 	}
+	request.SetUint16(flags | unix.IFF_TUN | unix.IFF_NO_PI)
+	fd, err := unix.Open(cloneDevice, unix.O_RDWR|unix.O_CLOEXEC, 0)
 	if err != nil {
-		_ = device.Close()
 		return nil, err
 	}
-	return &Device{ReadWriteCloser: device, name: device.Name()}, nil
+	if err := unix.IoctlIfreq(fd, unix.TUNSETIFF, request); err != nil {
+		_ = unix.Close(fd)
+		return nil, err
+	}
+	return newDevice(fd, offloads)
+}
+
+// newDevice owns fd, which is attached to a device.
+func newDevice(fd int, offloads bool) (_ *Device, err error) {
+	defer func() {
+		if err != nil {
+			_ = unix.Close(fd)
+		}
+	}()
+	var request unix.Ifreq
+	if unix.IoctlIfreq(fd, unix.TUNGETIFF, &request) != nil || request.Uint16()&unix.IFF_TUN == 0 {
+		return nil, errNotTUN
+	}
+	framed := request.Uint16()&unix.IFF_VNET_HDR != 0
+	if framed {
+		if err := unix.IoctlSetPointerInt(fd, unix.TUNSETVNETHDRSZ, headerSize); err != nil {
+			return nil, err
+		}
+	}
+	if err := unix.SetNonblock(fd, true); err != nil {
+		return nil, err
+	}
+	// A persistent device keeps the offloads of a holder that was killed, so
+	// say which we want even if that is none. A sandbox may refuse them.
+	d := &Device{name: request.Name(), offloads: offloads && framed}
+	if setOffloads(fd, d.offloads) != nil {
+		d.offloads = false
+	}
+	file := os.NewFile(uintptr(fd), d.name)
+	d.ReadWriteCloser = file
+	d.transport.open(file, framed)
+	return d, nil
+}
+
+// setOffloads leaves out TUN_F_TSO_ECN. The kernel then cuts up any burst with
+// CWR, so that every flag of a burst that we get holds for all its segments.
+func setOffloads(fd int, on bool) error {
+	var features int
+	if on {
+		features = unix.TUN_F_CSUM | unix.TUN_F_TSO4 | unix.TUN_F_TSO6
+	}
+	return unix.IoctlSetInt(fd, unix.TUNSETOFFLOAD, features)
+}
+
+// Close turns the offloads off first, since the device may outlive us and its
+// next holder may know nothing of them.
+func (d *Device) Close() error {
+	if d.offloads {
+		_ = d.raw.Control(func(fd uintptr) { _ = setOffloads(int(fd), false) })
+	}
+	return d.ReadWriteCloser.Close()
 }
 
 // explain adds the remedy to a failure to create a device.

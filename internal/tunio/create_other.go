@@ -1,13 +1,5 @@
-//go:build !linux
+//go:build !linux && !darwin && !windows
 
 package tunio
 
-import (
-	"errors"
-	"fmt"
-	"runtime"
-)
-
-func create(Config) (*Device, error) {
-	return nil, fmt.Errorf("create a TUN device on %s: %w: use Linux", runtime.GOOS, errors.ErrUnsupported)
-}
+func create(Config) (*Device, error) { return nil, unsupported("create a TUN device") }

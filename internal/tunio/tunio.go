@@ -1,14 +1,16 @@
-// Package tunio creates TUN devices, configures the kernel's side of them, and
-// moves bare IP packets. Package tun makes a netstack link of one, and the lab
-// puts its bottleneck between two.
+// Package tunio opens TUN devices, configures the kernel's side of them, and
+// moves IP packets. Package tun makes a netstack link of one, and the lab puts
+// its bottleneck between two.
 //
 // It imports nothing of this module.
 package tunio
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"net/netip"
+	"os"
 	"strings"
 )
 
@@ -17,6 +19,7 @@ const (
 	MinMTU     = 576  // every IPv4 host takes this much (RFC 791 §3.1)
 	MinMTUIPv6 = 1280 // RFC 8200 §5
 	MaxMTU     = 65535
+	DefaultMTU = 1500
 )
 
 // maxNameLength is the kernel's limit on the name of a device.
@@ -24,7 +27,7 @@ const maxNameLength = 15
 
 // Config describes a device as the kernel will see it.
 type Config struct {
-	// Name must not be in use. If it is empty the kernel picks one.
+	// Name is picked by the kernel if it is empty.
 	Name string
 	MTU  int
 	// Addresses are given to the kernel, which routes their networks to the
@@ -33,6 +36,9 @@ type Config struct {
 	// QueueLength is how many packets the kernel holds for a reader that is
 	// late. Zero keeps the kernel's default.
 	QueueLength int
+	// Offloads asks for bursts and unfinished checksums where the system has
+	// them. Only Receive and Send can move those.
+	Offloads bool
 }
 
 // Validate reports a setting that the kernel would refuse or silently change.
@@ -57,16 +63,20 @@ func (c Config) Validate() error {
 func illegalInName(r rune) bool { return r <= ' ' || r > '~' || strings.ContainsRune("/:%", r) }
 
 // Device is an open TUN device. Each Read or Write moves one packet, and both
-// are safe for concurrent use. Close unblocks Read and removes the device, as
-// does the end of the process.
+// are safe for concurrent use. Close unblocks Read and removes a device that was
+// created, as does the end of the process.
 type Device struct {
 	io.ReadWriteCloser
-	name string
+	name     string
+	mtu      int
+	offloads bool
+	transport
 }
 
 // Create makes a device in the calling thread's network namespace, and brings
 // it up. The error matches os.ErrPermission if privilege is missing,
-// os.ErrExist if the name is taken, and errors.ErrUnsupported outside Linux.
+// os.ErrExist if the name is taken, and errors.ErrUnsupported on a system
+// without TUN devices.
 func Create(config Config) (*Device, error) {
 	if err := config.Validate(); err != nil {
 		return nil, err
@@ -74,5 +84,35 @@ func Create(config Config) (*Device, error) {
 	return create(config)
 }
 
+// Open is Create, unless the name is that of a persistent TUN device. Then it
+// attaches to that, and neither configures nor removes it. The MTU may be zero.
+func Open(config Config) (*Device, error) {
+	limit := config.MTU
+	config.MTU = cmp.Or(limit, DefaultMTU)
+	if err := config.Validate(); err != nil {
+		return nil, err
+	}
+	if isPersistent(config.Name) {
+		return attach(config.Name, limit, config.Offloads)
+	}
+	return create(config)
+}
+
+// Adopt takes a device that someone else has opened and configured. It closes
+// file, even if it fails. The MTU may be zero.
+func Adopt(file *os.File, mtu int, offloads bool) (*Device, error) {
+	defer file.Close()
+	if err := (Config{MTU: cmp.Or(mtu, DefaultMTU)}).Validate(); err != nil {
+		return nil, err
+	}
+	return adopt(file, mtu, offloads)
+}
+
 // Name returns the kernel's name for the device.
 func (d *Device) Name() string { return d.name }
+
+// MTU returns the kernel's MTU for the device, or the one asked for if that is less.
+func (d *Device) MTU() int { return d.mtu }
+
+// Offloads reports whether packets may carry an Offload.
+func (d *Device) Offloads() bool { return d.offloads }

@@ -1,0 +1,77 @@
+// Package batch lets a link tell a transport that more packets are waiting, so
+// that the transport can answer them all at once. Netstack lies between the two
+// and has no word for that, so the batch rides on each packet.
+//
+// It imports nothing of this module.
+package batch
+
+import (
+	"math"
+	"sync"
+
+	netstack "gvisor.dev/gvisor/pkg/tcpip/stack"
+)
+
+// Member has put off some work until the end of a batch.
+type Member interface{ BatchEnded() }
+
+// Batch is a run of packets that a link delivers without waiting. One goroutine
+// calls Add and End, again and again.
+type Batch struct {
+	// mu is there because a packet may be kept, and reach its transport later
+	// or on another goroutine.
+	mu      sync.Mutex
+	open    bool     // guarded by mu
+	members []Member // guarded by mu while the batch is open
+}
+
+// Add makes pkt a part of the batch. It uses the field for the packet's owner,
+// which netstack reads only on the way out.
+func (b *Batch) Add(pkt *netstack.PacketBuffer) {
+	pkt.Owner = b
+	if !b.open {
+		b.setOpen(true)
+	}
+}
+
+// End calls the members, in the order in which they joined.
+func (b *Batch) End() {
+	b.setOpen(false)
+	for _, member := range b.members {
+		member.BatchEnded()
+	}
+	clear(b.members)
+	b.members = b.members[:0]
+}
+
+func (b *Batch) setOpen(open bool) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.open = open
+}
+
+// Of returns the batch of pkt, or nil.
+func Of(pkt *netstack.PacketBuffer) *Batch {
+	b, _ := pkt.Owner.(*Batch)
+	return b
+}
+
+// Join reports whether member will be called. It will not if the batch is nil
+// or has ended.
+func (b *Batch) Join(member Member) bool {
+	if b == nil {
+		return false
+	}
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.open {
+		b.members = append(b.members, member)
+	}
+	return b.open
+}
+
+// KUID makes a Batch a tcpip.PacketOwner, which is no user.
+func (*Batch) KUID() uint32 { return math.MaxUint32 }
+
+// KGID makes a Batch a tcpip.PacketOwner, which is of no group.
+func (*Batch) KGID() uint32 { return math.MaxUint32 }
