@@ -39,6 +39,16 @@ type Traits struct {
 	// of one signal per round trip (RFC 3168 §6.1.3).
 	CountsMarks bool
 
+	// AccurateECN makes a connection that we dial ask for AccECN (RFC 9768).
+	// One that we accept has it whenever the peer asks. State.Accurate says
+	// what was agreed.
+	AccurateECN bool
+
+	// L4S says that the controller answers marks as RFC 9331 §4.3 requires. If
+	// the feedback is accurate, its data then carries ECT(1), and its window
+	// may go on growing while marks arrive.
+	L4S bool
+
 	// Background says that the controller means to yield to other traffic. The
 	// sender then never raises its floor to hold its own beside standard TCP.
 	Background bool

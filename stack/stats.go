@@ -15,6 +15,8 @@ type Stats struct {
 	Controller string
 	// ECN, SACK and Timestamps say which extensions are in use.
 	ECN, SACK, Timestamps bool
+	// AccurateECN is set if each end counts the marks for the other (RFC 9768).
+	AccurateECN bool
 	// MSS is the payload of a full segment, in bytes.
 	MSS int
 
@@ -50,6 +52,7 @@ func (c *Conn) Stats() Stats {
 		State:            info.State.String(),
 		Controller:       info.Controller,
 		ECN:              info.ECN,
+		AccurateECN:      info.AccurateECN,
 		SACK:             info.SACK,
 		Timestamps:       info.Timestamps,
 		MSS:              info.MSS,

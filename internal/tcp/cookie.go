@@ -15,7 +15,7 @@ import (
 //
 //	| 23 bits of hash | ECN | SACK | 4 bits of window scale | 3 bits of MSS |
 //
-// The final ACK itself shows whether timestamps are on.
+// The final ACK itself shows whether timestamps are on, and which kind of ECN.
 const (
 	cookieMSSMask    = 1<<3 - 1
 	cookieScaleShift = 3
@@ -55,11 +55,18 @@ func AcceptCookie(now pacing.Time, config Config, options Options, ack *Segment)
 	config.ISS = ack.Ack - 1
 	syn := unpackOffer(uint32(config.ISS))
 	syn.Seq, syn.HasTimestamps, syn.TSVal = ack.Seq-1, ack.HasTimestamps, ack.TSVal
+	if syn.ace() == classicSyn && showsAccECN(ack) {
+		syn.setACE(accurateSyn)
+	}
 	c := Accept(now, config, options, &syn)
 	c.emitSyn(now, new(Segment))
 	c.handshake.sent = 0 // we do not know when, so it cannot be timed
 	return c
 }
+
+// showsAccECN reports whether a client's first segment after its SYN has flags
+// that classic ECN would not set (RFC 9768 §5.1).
+func showsAccECN(ack *Segment) bool { return ack.AE || ack.Has(CWR) && len(ack.Payload) == 0 }
 
 func (s *Secret) cookie(now pacing.Time, tuple Tuple, irs seqnum.Value, offer uint32) seqnum.Value {
 	period := uint64(now.Sub(0) / cookiePeriod)
@@ -80,7 +87,7 @@ func packOffer(syn *Segment, defaultMSS int) (offer uint32) {
 	if syn.SACKPermitted {
 		offer |= cookieSACK
 	}
-	if syn.Has(ECE | CWR) {
+	if syn.ace() != withoutECN {
 		offer |= cookieECN
 	}
 	return offer
@@ -96,7 +103,7 @@ func unpackOffer(offer uint32) Segment {
 		SACKPermitted:  offer&cookieSACK != 0,
 	}
 	if offer&cookieECN != 0 {
-		syn.Flags |= ECE | CWR
+		syn.setACE(classicSyn)
 	}
 	return syn
 }

@@ -30,11 +30,14 @@ func TestSequenceNumbersDependOnTheTupleTheSecretAndTheClock(t *testing.T) {
 }
 
 func TestCookieCarriesEveryExtensionThroughTheHandshake(t *testing.T) {
-	for offers := range 16 {
+	for offers := range 32 {
 		p := newPair(t, 4*ms)
 		client, server := p.client(), p.server()
 		c := &client.config
 		c.NoECN, c.NoSACK, c.NoTimestamps, c.NoWindowScale = offers&1 > 0, offers&2 > 0, offers&4 > 0, offers&8 > 0
+		if offers&16 > 0 {
+			c.Controller = askingForAccECN(c.Controller)
+		}
 		client.Conn = Dial(0, client.config, client.options)
 		var seg Segment
 		require.True(t, client.Emit(0, &seg, p.scratch))
@@ -46,9 +49,23 @@ func TestCookieCarriesEveryExtensionThroughTheHandshake(t *testing.T) {
 
 		ours, theirs := server.Info(), client.Info()
 		assert.Equal(t, []any{!c.NoECN, !c.NoSACK, !c.NoTimestamps, theirs.MSS}, []any{ours.ECN, ours.SACK, ours.Timestamps, ours.MSS})
+		assert.Equal(t, offers&17 == 16, ours.AccurateECN)
 		assert.Equal(t, [2]uint8{client.rcv.scale, client.snd.scale}, [2]uint8{server.snd.scale, server.rcv.scale})
 		client.toWrite, server.toWrite = 200_000, 200_000
 		require.True(t, p.runUntil(p.finished, time.Second))
+	}
+}
+
+func TestCookieTellsTheKindOfECNFromDataIfTheAckWasLost(t *testing.T) {
+	for first, accurate := range map[ace]bool{0b101: true, 0b110: true, 0b000: false, 0b010: false} {
+		s := newScript(t).setup
+		reply := secret.CookieReply(0, tuple, s.config, s.options, &Segment{Seq: 7, Flags: SYN | ECE | CWR, AE: accurate})
+		data := Segment{Seq: 8, Ack: reply.Seq + 1, Flags: ACK, Payload: stream(0, 10)}
+		data.setACE(first)
+		c := AcceptCookie(0, s.config, s.options, &data)
+		c.Receive(0, &data)
+		assert.True(t, c.Info().ECN)
+		assert.Equal(t, accurate, c.Info().AccurateECN, "%03b", first)
 	}
 }
 

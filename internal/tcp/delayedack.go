@@ -58,7 +58,11 @@ func (c *Conn) ackBeforeEchoChanges() {
 	}
 }
 
+// emitEarlierAck sends ECN feedback that must go ahead of any data.
 func (c *Conn) emitEarlierAck(now pacing.Time, seg *Segment) bool {
+	if c.ecn.accurate {
+		return c.ecn.received.needsBareAck() && c.emitAck(now, seg)
+	}
 	if c.acks.earlier == 0 {
 		return false
 	}
@@ -79,7 +83,11 @@ func (c *Conn) emitAck(now pacing.Time, seg *Segment) bool {
 	}
 	c.acks.due = false
 	c.fillHeader(now, seg, c.acceptablePos())
+	repeated := c.reassembly.duplicate.size() > 0
 	c.addSACKBlocks(seg)
+	if c.ecn.accurate {
+		c.ecn.received.completeBareAck(seg, repeated)
+	}
 	return true
 }
 

@@ -1,51 +1,40 @@
 package tcp
 
-import "gvisor.dev/gvisor/pkg/tcpip/header"
-
-// ecn is both ends of RFC 3168, and the receiver of RFC 8257.
+// ecn is both ends of RFC 3168, and the receiver of RFC 8257. If the handshake
+// agreed on AccECN, it leaves the feedback to a markCounter and a markReader.
 type ecn struct {
 	// capable is whether our data carries ECT. echoes is whether we report the
 	// marks on the peer's. They differ when only our first SYN asked for ECN,
-	// because the peer may have seen that one.
+	// because the peer may have seen that one, and when the path meddles.
 	capable, echoes bool
-	// accurate is whether the feedback is that of RFC 9768.
+	// accurate is whether the feedback is that of RFC 9768. Until the peer's
+	// SYN comes, it is whether we are willing.
 	accurate bool
+	// peerOffer is what the peer's first SYN said.
+	peerOffer ace
 
 	ece bool // set ECE on what we send
 	cwr bool // set CWR on the next new data
-}
 
-// offer returns the flags that make a SYN or SYN-ACK ask for ECN (§6.1.1).
-func (e *ecn) offer(state State) header.TCPFlags {
-	switch {
-	case !e.capable:
-		return 0
-	case state == SynSent:
-		return ECE | CWR
-	default:
-		return ECE
-	}
-}
-
-func (e *ecn) agree(syn *Segment) {
-	asking := ECE | CWR
-	if syn.Has(ACK) {
-		asking = ECE
-	}
-	if syn.Flags&(ECE|CWR) != asking {
-		*e = ecn{}
-	}
+	received markCounter
+	reported markReader
 }
 
 // report tells the peer of the marks on its data.
 func (e *ecn) report(seg *Segment) {
-	if e.ece {
+	if e.accurate {
+		e.received.report(seg)
+	} else if e.ece {
 		seg.Flags |= ECE
 	}
 }
 
 // readMarks notes in f what the peer reports of the marks on our data.
 func (c *Conn) readMarks(seg *Segment, f *feedback) {
+	if c.ecn.accurate {
+		c.readCounts(seg, f)
+		return
+	}
 	f.marked = c.ecn.capable && seg.Has(ECE)
 	if !f.marked {
 		return
@@ -60,12 +49,16 @@ func (c *Conn) readMarks(seg *Segment, f *feedback) {
 
 // markNewData is never called for a retransmission, a probe or a bare ACK,
 // which must not carry ECT (§6.1.4 to §6.1.6).
-func (e *ecn) markNewData(seg *Segment) {
+func (c *Conn) markNewData(seg *Segment) {
+	e := &c.ecn
 	if !e.capable || len(seg.Payload) == 0 {
 		return
 	}
 	seg.ECN = ECT0
-	if e.cwr {
+	switch {
+	case e.accurate && c.congestion.traits.L4S:
+		seg.ECN = ECT1
+	case e.cwr && !e.accurate:
 		seg.Flags |= CWR
 		e.cwr = false
 	}
@@ -73,6 +66,10 @@ func (e *ecn) markNewData(seg *Segment) {
 
 // echoMarks decides ECE from an arriving segment, before its data is taken in.
 func (c *Conn) echoMarks(seg *Segment) {
+	if c.ecn.accurate {
+		c.countMarks(seg)
+		return
+	}
 	if !c.ecn.echoes {
 		return
 	}

@@ -16,7 +16,7 @@ import (
 // connection stands, so that random bytes land in and about its windows.
 type move struct {
 	Wait, Call   uint8
-	Flags, ECN   uint8
+	Flags, ECN   uint8 // above the codepoint, ECN holds AE and the AccECN option's length
 	Seq, Ack     int16
 	Size, Window uint16
 	TSVal        int8
@@ -40,6 +40,8 @@ func FuzzSegments(f *testing.F) {
 	f.Add(uint8(12), moves(write, move{Flags: a, Window: wide}, move{Flags: a, Window: wide}, move{Flags: a, Window: wide}))
 	f.Add(uint8(16), moves(move{Flags: uint8(SYN), Seq: -1}, move{Flags: a, Ack: 1}, move{Call: 4, Flags: uint8(RST)}))
 	f.Add(uint8(32), moves(move{Flags: uint8(SYN), Seq: -1}, move{Flags: uint8(SYN) | a, Seq: -1, Ack: 1}, write))
+	f.Add(uint8(64), moves(write, move{Flags: a, ECN: 0b10_1_11, Ack: 9000, Size: 900, Window: wide}, move{Flags: a, Ack: 500}))
+	f.Add(uint8(80), moves(move{Flags: uint8(SYN), Seq: -1}, move{Flags: a | uint8(CWR), ECN: 0b1_00, Ack: 1}, write))
 
 	f.Fuzz(func(t *testing.T, features uint8, input []byte) {
 		memory := NewMemory(64 << 10)
@@ -72,9 +74,13 @@ func openForFuzzing(t *testing.T, features uint8, memory *Memory) *script {
 			options = append(options, o)
 		}
 	}
+	offer := classicSyn
+	if features&64 != 0 {
+		options, offer = append(options, withAccECN), accurateSyn
+	}
 	switch {
 	case features&16 != 0:
-		return accepting(t, syn().with(ECE|CWR), options...)
+		return accepting(t, syn().saying(offer), options...)
 	case features&32 != 0:
 		return dialing(t, options...)
 	}
@@ -107,6 +113,10 @@ func (c *script) segmentFor(m move) *Segment {
 		seq = 0
 	}
 	p := packet{flags: header.TCPFlags(m.Flags), ack: new(c.snd.una + pos(m.Ack)), ecn: Codepoint(m.ECN & 3)}
+	p.ae = m.ECN&4 != 0
+	p.edit = func(s *Segment) {
+		s.ByteCounts = ByteCounts{Fields: m.ECN >> 3 & 3, Counts: [3]uint32{1, uint32(m.Size)}}
+	}
 	if seq > 0 {
 		p.size = int(m.Size % 2000)
 	}

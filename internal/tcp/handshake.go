@@ -27,7 +27,7 @@ func Dial(now pacing.Time, config Config, options Options) *Conn {
 	c.handshake.scaling = !config.NoWindowScale
 	c.sackOK = !config.NoSACK
 	c.timestamps.enabled = !config.NoTimestamps
-	c.ecn.capable, c.ecn.echoes = !config.NoECN, !config.NoECN
+	c.ecn.propose(!config.NoECN, c.congestion.traits.AccurateECN)
 	c.rcv.scale = scaleFor(options.ReceiveBuffer.Max)
 	c.restartGiveUp(now)
 	return c
@@ -37,6 +37,7 @@ func Dial(now pacing.Time, config Config, options Options) *Conn {
 func Accept(now pacing.Time, config Config, options Options, syn *Segment) *Conn {
 	c := Dial(now, config, options)
 	c.state = SynReceived
+	c.ecn.propose(!config.NoECN, true) // the peer's controller may need AccECN, if ours does not
 	c.agree(now, syn)
 	return c
 }
@@ -80,7 +81,7 @@ func (c *Conn) emitSyn(now pacing.Time, seg *Segment) bool {
 	c.rcv.advertised = c.rcv.edge
 	*seg = Segment{
 		Seq:            c.snd.iss.seq(0),
-		Flags:          SYN | c.ecn.offer(c.state),
+		Flags:          SYN,
 		Window:         uint16(window),
 		MSS:            uint16(min(c.config.MSS, math.MaxUint16)),
 		HasWindowScale: h.scaling,
@@ -94,6 +95,10 @@ func (c *Conn) emitSyn(now pacing.Time, seg *Segment) bool {
 		seg.Ack = c.rcv.irs.seq(c.rcv.nxt)
 	}
 	c.stamp(now, seg)
+	c.ecn.offer(seg, h.timeouts)
+	if c.ecn.accurate && seg.Has(ACK) {
+		c.ecn.received.tryOption(seg, h.sent > 1)
+	}
 	return true
 }
 
@@ -104,10 +109,6 @@ func (c *Conn) onHandshakeTimeout() {
 	}
 	c.handshake.timeouts++
 	c.handshake.due = true
-	if c.state == SynSent {
-		// Some middleboxes drop a SYN that asks for ECN (RFC 3168 §6.1.1.1).
-		c.ecn.capable = false
-	}
 }
 
 // receiveInSynSent is RFC 9293 §3.10.7.3.
@@ -137,15 +138,27 @@ func (c *Conn) receiveInSynSent(now pacing.Time, seg *Segment) {
 // again, or as the SYN-ACK of a simultaneous open.
 func (c *Conn) receiveSynAgain(now pacing.Time, seg *Segment) {
 	switch {
-	case !seg.Has(ACK):
-		c.ecn.agree(seg)
-		c.timestamps.remember(now, seg.TSVal)
-		c.handshake.due = c.handshake.due || c.challenges.take(now)
-	case c.acksOurSyn(seg):
+	case seg.Has(ACK) && !c.acksOurSyn(seg):
+		c.resetInReplyTo(seg)
+	case !c.ecn.agreeAgain(seg):
+		c.resetPeer(ErrRefused)
+	case seg.Has(ACK):
 		c.establish(now, seg)
 		c.acks.due = true
 	default:
-		c.resetInReplyTo(seg)
+		c.timestamps.remember(now, seg.TSVal)
+		c.handshake.due = c.handshake.due || c.challenges.take(now)
+	}
+}
+
+// receiveLateSyn answers any other SYN with an ACK (RFC 5961 §4.2). It may be
+// the SYN-ACK again, from a peer that still waits for the handshake's last step.
+func (c *Conn) receiveLateSyn(now pacing.Time, seg *Segment) {
+	c.challenge(now)
+	peerMayWait := c.snd.una == 1 && c.rcv.nxt == 1
+	if c.ecn.accurate && peerMayWait && seg.Has(ACK) && c.acksOurSyn(seg) && seg.Seq == c.rcv.irs.seq(0) {
+		c.ecn.received.onSynAck(seg.ECN)
+		c.ecn.received.suspectOption()
 	}
 }
 
@@ -166,6 +179,9 @@ func (c *Conn) establish(now pacing.Time, seg *Segment) {
 		c.rtt.guess(now, now.Sub(c.handshake.sentAt))
 	}
 	c.openWindow(now)
+	if marked := c.ecn.checkPath(seg); marked {
+		c.congestion.window = c.bounded(c.segments(1))
+	}
 	if c.snd.fin != unknown {
 		c.state = FinWait1
 	}

@@ -16,7 +16,7 @@ func (c *Conn) Receive(now pacing.Time, seg *Segment) {
 	case seg.Has(SYN) && c.state == SynReceived && seg.Seq == c.rcv.irs.seq(0):
 		c.receiveSynAgain(now, seg)
 	case seg.Has(SYN):
-		c.challenge(now) // RFC 5961 §4.2
+		c.receiveLateSyn(now, seg)
 	default:
 		c.receiveOrdinary(now, seg)
 	}

@@ -128,7 +128,7 @@ func (c *Conn) transmit(now pacing.Time, seg *Segment, scratch []byte, s span) {
 	c.path.onSent(c.payloadOf(s))
 	c.noteReply(now)
 	c.fillData(now, seg, scratch, s)
-	c.ecn.markNewData(seg)
+	c.markNewData(seg)
 }
 
 func (c *Conn) retransmit(now pacing.Time, seg *Segment, scratch []byte, i index) {

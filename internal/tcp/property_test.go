@@ -43,6 +43,9 @@ func drawEnd(t *rapid.T, e *end) {
 	e.config.ISS, e.config.TimestampOffset = seqnum.Value(nearWrap("iss", 20000)), nearWrap("timestamp", 2000)
 	e.config.MSS = oneOf(t, "mss", 1460, 536, 300, 8960)
 	e.config.Controller = oneOf(t, "controller", cc.NewReno, cc.NewDCTCP, fixedWindow(0.25), fixedWindow(1.5))
+	if rapid.Bool().Draw(t, "accecn") {
+		e.config.Controller = askingForAccECN(e.config.Controller)
+	}
 	e.config.MinWindow = oneOf(t, "floor", cc.DefaultMinWindow, cc.StandardMinWindow, 1)
 	e.config.NoECN, e.config.NoSACK = sometimes("no ecn"), sometimes("no sack")
 	e.config.NoTimestamps, e.config.NoWindowScale = sometimes("no timestamps"), sometimes("no scaling")
@@ -150,6 +153,8 @@ func TestAnyScheduleOfFaults(t *testing.T) {
 		require.True(t, p.runUntil(closed, 30*time.Minute), "stuck:\n%+v\n%+v", p.client().Conn, p.server().Conn)
 		for _, e := range p.ends {
 			require.ErrorIs(t, e.readErr, io.EOF)
+			require.False(t, e.ecn.capable && (!e.peer.ecn.echoes || e.ecn.accurate != e.peer.ecn.accurate),
+				"sent ECT without feedback that it can read")
 		}
 		require.Zero(t, p.memory.Used())
 	})

@@ -65,6 +65,21 @@ func withoutSACK(s *setup)    { s.config.NoSACK = true }
 func withDCTCP(s *setup)      { s.config.Controller = cc.NewDCTCP }
 func standard(s *setup)       { s.config.MinWindow = cc.StandardMinWindow }
 
+// withAccECN makes the controller that is already chosen ask for AccECN.
+func withAccECN(s *setup) { s.config.Controller = askingForAccECN(s.config.Controller) }
+
+func askingForAccECN(inner cc.Factory) cc.Factory {
+	return func() cc.Controller { return asking{inner()} }
+}
+
+type asking struct{ cc.Controller }
+
+func (a asking) Traits() cc.Traits {
+	traits := a.Controller.Traits()
+	traits.AccurateECN = true
+	return traits
+}
+
 // fixedWindow is a controller that always asks for so many segments.
 func fixedWindow(segments float64) cc.Factory {
 	return func() cc.Controller { return fixed(segments) }
@@ -113,9 +128,13 @@ func accepting(t *testing.T, first packet, options ...option) *script {
 func established(t *testing.T, options ...option) *script {
 	t.Helper()
 	c := dialing(t, options...)
-	c.expect(0, syn().with(ECE|CWR))
-	c.receive(c.setup.rtt, synAck().with(ECE))
-	c.expect(c.setup.rtt, ack(1))
+	offer, answer, last := classicSyn, classicSynAck, withoutECN
+	if c.congestion.traits.AccurateECN {
+		offer, answer, last = accurateSyn, arrivedAs[NotECT], arrivedAs[NotECT]
+	}
+	c.expect(0, syn().saying(offer))
+	c.receive(c.setup.rtt, synAck().saying(answer))
+	c.expect(c.setup.rtt, ack(1).saying(last))
 	c.zero = c.now
 	if w := cc.Segments(c.setup.window, c.path.mss); w > 0 {
 		c.congestion.window, c.congestion.threshold = w, w
@@ -235,7 +254,7 @@ func (c *script) receive(at time.Duration, packets ...packet) {
 func (c *script) fromPeer(p packet) *Segment {
 	seq, ack := valueOr(p.seq, c.peerNxt), valueOr(p.ack, c.peerAck)
 	seg := &Segment{
-		Seq: origin(peerISS).seq(seq), Ack: origin(ourISS).seq(ack), Flags: p.flags,
+		Seq: origin(peerISS).seq(seq), Ack: origin(ourISS).seq(ack), Flags: p.flags, AE: p.ae,
 		Window: uint16(valueOr(p.window, math.MaxUint16)), ECN: p.ecn,
 		HasTimestamps: !c.setup.config.NoTimestamps,
 		TSVal:         valueOr(p.tsVal, uint32(c.now.Sub(0)/ms)), TSEcr: c.lastTSVal,
@@ -272,6 +291,7 @@ func valueOr[T any](value *T, otherwise T) T {
 // received, and not checked when it is expected. PSH is never checked.
 type packet struct {
 	flags    header.TCPFlags
+	ae       bool
 	seq, ack *pos
 	size     int
 	window   *int
@@ -315,6 +335,16 @@ func (p packet) echoing(sent time.Duration) packet { p.echoes = &sent; return p 
 func (p packet) edited(edit func(*Segment)) packet { p.edit = edit; return p }
 func (p packet) stray() packet                     { p.forged = true; return p }
 
+// saying sets AE, CWR and ECE.
+func (p packet) saying(field ace) packet {
+	seg := Segment{Flags: p.flags}
+	seg.setACE(field)
+	p.flags, p.ae = seg.Flags, seg.AE
+	return p
+}
+
+func (p packet) arriving(field Codepoint) packet { p.ecn = field; return p }
+
 func (p packet) sack(start, end pos) packet {
 	p.sacks = append(slices.Clone(p.sacks), span{start, end})
 	return p
@@ -323,7 +353,7 @@ func (p packet) sack(start, end pos) packet {
 // observed describes seg in as much detail as model does, or in full if the
 // model is empty.
 func observed(seg *Segment, model packet) packet {
-	p := packet{flags: seg.Flags &^ PSH, size: len(seg.Payload)}
+	p := packet{flags: seg.Flags &^ PSH, ae: seg.AE, size: len(seg.Payload)}
 	if model.seq != nil || model.flags == 0 {
 		p = p.from(origin(ourISS).pos(seg.Seq, 0))
 	}
@@ -341,6 +371,9 @@ func observed(seg *Segment, model packet) packet {
 
 func (p packet) String() string {
 	text := fmt.Sprintf("[%s]", bytes.ReplaceAll([]byte(p.flags.String()), []byte(" "), nil))
+	if p.ae {
+		text += " AE"
+	}
 	if p.seq != nil {
 		text += fmt.Sprintf(" %d+%d", *p.seq, p.size)
 	}

@@ -34,6 +34,7 @@ const maxSACKBlocks = 4
 type Segment struct {
 	Seq, Ack seqnum.Value
 	Flags    header.TCPFlags
+	AE       bool // the ninth control bit (RFC 9768), which Flags cannot hold
 	Window   uint16
 	ECN      Codepoint
 
@@ -48,6 +49,8 @@ type Segment struct {
 
 	SACKCount int
 	SACK      [maxSACKBlocks]header.SACKBlock
+
+	ByteCounts ByteCounts
 
 	Payload []byte
 }

@@ -62,6 +62,7 @@ type Info struct {
 	State                 State
 	Controller            string
 	ECN, SACK, Timestamps bool
+	AccurateECN           bool
 	MSS                   int
 
 	Window, Threshold cc.Window
@@ -86,6 +87,7 @@ func (c *Conn) Info() Info {
 		State:          c.state,
 		Controller:     c.congestion.traits.Name,
 		ECN:            c.ecn.capable,
+		AccurateECN:    c.ecn.accurate && c.WasEstablished(),
 		SACK:           c.sackOK,
 		Timestamps:     c.timestamps.enabled,
 		MSS:            c.path.mss,

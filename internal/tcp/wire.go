@@ -11,6 +11,9 @@ import (
 // timestampsSize is the room that the option takes in every segment, padded.
 const timestampsSize = 12
 
+// aeBit is in the byte that holds the data offset.
+const aeBit = 1
+
 var (
 	errHeaderLength = errors.New("data offset does not match the header")
 	errOptionLength = errors.New("option with an impossible length")
@@ -27,6 +30,7 @@ func (s *Segment) ParseHeader(h header.TCP) error {
 		Seq:    seqnum.Value(h.SequenceNumber()),
 		Ack:    seqnum.Value(h.AckNumber()),
 		Flags:  h.Flags(),
+		AE:     h[header.TCPDataOffset]&aeBit != 0,
 		Window: h.WindowSize(),
 	}
 	for rest := h.Options(); len(rest) > 0 && rest[0] != header.TCPOptionEOL; {
@@ -66,6 +70,8 @@ func (s *Segment) parseOption(kind byte, value []byte) bool {
 			s.SACK[i].Start = seqnum.Value(binary.BigEndian.Uint32(block))
 			s.SACK[i].End = seqnum.Value(binary.BigEndian.Uint32(block[4:]))
 		}
+	case kind == optionECT0First || kind == optionECT1First:
+		s.ByteCounts = parseByteCounts(kind, value)
 	default:
 		return kind > header.TCPOptionSACK && kind != header.TCPOptionTS
 	}
@@ -74,7 +80,7 @@ func (s *Segment) parseOption(kind byte, value []byte) bool {
 
 // HeaderSize returns the length of the TCP header with its options.
 func (s *Segment) HeaderSize() int {
-	size := header.TCPMinimumSize
+	size := header.TCPMinimumSize + s.ByteCounts.size()
 	for _, present := range [...]bool{s.MSS != 0, s.HasWindowScale, s.SACKPermitted} {
 		if present {
 			size += 4
@@ -100,6 +106,9 @@ func (s *Segment) EncodeHeader(h header.TCP, sourcePort, destinationPort uint16)
 		Flags:      s.Flags,
 		WindowSize: s.Window,
 	})
+	if s.AE {
+		h[header.TCPDataOffset] |= aeBit
+	}
 	// NOPs come first, to align each option's fields.
 	rest := h[header.TCPMinimumSize:]
 	for i := range rest {
@@ -118,6 +127,9 @@ func (s *Segment) EncodeHeader(h header.TCP, sourcePort, destinationPort uint16)
 		rest = rest[2+header.EncodeTSOption(s.TSVal, s.TSEcr, rest[2:]):]
 	}
 	if s.SACKCount > 0 {
-		header.EncodeSACKBlocks(s.SACK[:s.SACKCount], rest[2:])
+		rest = rest[2+header.EncodeSACKBlocks(s.SACK[:s.SACKCount], rest[2:]):]
+	}
+	if s.ByteCounts.Fields > 0 {
+		s.ByteCounts.encode(rest)
 	}
 }

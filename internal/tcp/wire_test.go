@@ -56,10 +56,31 @@ func TestNetstackReadsTheOptionsThatWeWrite(t *testing.T) {
 	assert.Equal(t, header.TCPOptions{TS: true, TSVal: 5, SACKBlocks: seg.SACK[:3]}, encode(&seg).ParsedOptions())
 }
 
+// The layout is that of RFC 9768, Figures 3 and 4.
+func TestAccECNOnTheWire(t *testing.T) {
+	seg := Segment{Flags: ACK, ByteCounts: ByteCounts{Fields: 3, ECT1First: true, Counts: [3]uint32{0x010203, 0x040506, 0x070809}}}
+	seg.setACE(0b101)
+	h := encode(&seg)
+	assert.Equal(t, []byte{0x81, 0x50}, []byte(h[12:14]))
+	assert.Equal(t, []byte{174, 11, 1, 2, 3, 4, 5, 6, 7, 8, 9, 1}, h.Options())
+	var parsed Segment
+	require.NoError(t, parsed.ParseHeader(h))
+	assert.Equal(t, seg, parsed)
+}
+
+func TestAccECNOptionOfAnyLengthGivesItsWholeFields(t *testing.T) {
+	for length, fields := range map[byte]uint8{2: 0, 4: 0, 5: 1, 8: 2, 10: 2, 11: 3, 17: 3} {
+		var seg Segment
+		require.NoError(t, seg.ParseHeader(headerWith(append([]byte{172, length}, make([]byte, length-2)...)...)))
+		assert.Equal(t, ByteCounts{Fields: fields}, seg.ByteCounts, "length %d", length)
+	}
+}
+
 // FuzzOptions checks that whatever parses means the same when written again.
 func FuzzOptions(f *testing.F) {
 	f.Add([]byte{2, 4, 5, 180, 4, 2, 8, 10, 0, 0, 0, 1, 0, 0, 0, 0, 1, 3, 3, 7})
 	f.Add([]byte{1, 1, 5, 18, 0, 0, 0, 9, 0, 0, 1, 0, 0, 0, 2, 0, 0, 0, 3, 0})
+	f.Add([]byte{174, 11, 0, 0, 1, 0, 5, 168, 0, 0, 1, 172, 5, 0, 0, 9})
 	for _, options := range malformedOptions {
 		f.Add(options)
 	}
