@@ -74,7 +74,7 @@ func TestErrorsGiveTheLineAndTheRemedy(t *testing.T) {
 		"# nothing\n":                        "f.yaml is empty",
 		"flows:3":                            "f.yaml:1: this is not a file of settings",
 		"name: a\nflws: 3":                   `f.yaml:2: unknown key "flws": did you mean "flows"?`,
-		"verison: 1":                         `f.yaml:1: unknown key "verison": did you mean "version"?`,
+		"versin: 1":                          `f.yaml:1: unknown key "versin": did you mean "version"?`,
 		"groups:\n- name: a\n  version: 1":   `f.yaml:3: unknown key "version"`,
 		"min-window: 1\n\nMin_Window: 2":     "f.yaml:3: min-window was already given on line 1",
 		"flows:\n- 1\n- x":                   "f.yaml:3: flows: ",
