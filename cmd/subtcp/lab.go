@@ -1,0 +1,54 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/subtcp/subtcp/internal/demo"
+	"github.com/subtcp/subtcp/internal/experiment"
+	"github.com/subtcp/subtcp/internal/lab"
+	"github.com/subtcp/subtcp/internal/netns"
+	"github.com/subtcp/subtcp/internal/sweep"
+)
+
+func newLabCommand() *cobra.Command {
+	// Runs take turns, since on real packets each would disturb another's timing.
+	m := measurement{mode: experiment.Real, check: lab.CheckRun, sweeper: sweep.Sweeper{Runner: lab.Run, Workers: 1}}
+	cmd := &cobra.Command{
+		Use:   "lab [SCENARIO]",
+		Short: "Measure flows across a bottleneck on real packets",
+		Long: `Send real packets across a bottleneck, from our TCP or Linux's to a Linux receiver.
+They stay in network namespaces that vanish afterwards. Root is not needed where
+user namespaces and /dev/net/tun are open to all. Runs take turns, in real time.
+
+` + scenarioHelp,
+		Example: `  sudo subtcp lab --cc reno --cc linux-reno --flows 12,48
+  sudo subtcp lab --cc linux-cubic --aqm codel,pie --rtt 20ms --report out.html
+  sudo subtcp lab examples/scenarios/mixed-linux.yaml --pcap mixed.pcap`,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			// A child must start before the scenario is read, which may be from a pipe.
+			obstacle := lab.Check()
+			if errors.Is(obstacle, os.ErrPermission) {
+				switch status, err := netns.Reexec(cmd.Context()); {
+				case err == nil && status == 0:
+					return nil
+				case err == nil:
+					return demo.ChildError(status)
+				}
+			}
+			carryOut, err := m.prepare(cmd, args)
+			switch {
+			case err != nil:
+				return err
+			case obstacle != nil:
+				return failed(fmt.Errorf("%w; 'subtcp sim' takes the same flags and needs nothing", obstacle))
+			}
+			return carryOut()
+		},
+	}
+	m.bind(cmd, "linux-reno", "linux-cubic", "linux-bbr")
+	return cmd
+}
