@@ -13,9 +13,10 @@ import (
 type setting string
 
 // The device may also be "all" or "default".
-func ipv4(device, name string) setting {
-	return setting("/proc/sys/net/ipv4/conf/" + device + "/" + name)
+func ipv4Forwarding(device string) setting {
+	return setting("/proc/sys/net/ipv4/conf/" + device + "/forwarding")
 }
+
 func ipv6(device, name string) setting {
 	return setting("/proc/sys/net/ipv6/conf/" + device + "/" + name)
 }
@@ -56,12 +57,12 @@ func plan(before ledger, grants []grant, devices map[int]string) ledger {
 // As we never touch it, its being on means that someone else wants a router, and
 // we then leave their devices to them.
 func (l *ledger) planIPv4(before ledger, devices map[int]string) {
-	router := ipv4("all", "forwarding").on()
+	router := ipv4Forwarding("all").on()
 	for index, name := range devices {
 		if router && !slices.ContainsFunc(l.grants, func(g grant) bool { return g.device == index }) {
 			continue
 		}
-		if ipv4(name, "forwarding").get() == "0" || !router && slices.Contains(before.openedIPv4, index) {
+		if ipv4Forwarding(name).get() == "0" || !router && slices.Contains(before.openedIPv4, index) {
 			l.openedIPv4 = append(l.openedIPv4, index)
 		}
 	}
@@ -91,7 +92,7 @@ func (l ledger) stillOwnsIPv6() bool {
 
 func openForwarding(after ledger, devices map[int]string) (err error) {
 	for _, index := range after.openedIPv4 {
-		err = errors.Join(err, ipv4(devices[index], "forwarding").set("1"))
+		err = errors.Join(err, ipv4Forwarding(devices[index]).set("1"))
 	}
 	if after.openedIPv6 {
 		err = errors.Join(err, switchIPv6("1"))
@@ -100,10 +101,10 @@ func openForwarding(after ledger, devices map[int]string) (err error) {
 }
 
 func closeForwarding(before, after ledger, devices map[int]string) (err error) {
-	if !ipv4("all", "forwarding").on() {
+	if !ipv4Forwarding("all").on() {
 		for _, index := range before.openedIPv4 {
 			if name := devices[index]; name != "" && !slices.Contains(after.openedIPv4, index) {
-				err = errors.Join(err, ipv4(name, "forwarding").set("0"))
+				err = errors.Join(err, ipv4Forwarding(name).set("0"))
 			}
 		}
 	}
