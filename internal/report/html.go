@@ -2,7 +2,9 @@ package report
 
 import (
 	"cmp"
+	"crypto/sha256"
 	_ "embed"
+	"encoding/base64"
 	"html/template"
 	"io"
 	"slices"
@@ -16,20 +18,28 @@ var (
 	pageText string
 	//go:embed page.css
 	pageStyle string
+	//go:embed page.js
+	pageScript string
 
-	pageTemplate = template.Must(template.New("page").Parse(pageText))
+	pageTemplate = template.Must(template.New("page").Funcs(template.FuncMap{
+		"svg": func(p plot) template.HTML { return template.HTML(p.Drawing.SVG()) }, // chart escapes its texts
+	}).Parse(pageText))
 )
 
 // page is what page.html shows.
 type page struct {
-	Style template.CSS
+	Policy string
+	Style  template.CSS
+	Script template.JS
 
-	Title, Mode       string
-	Summary, Notes    []string
-	Warnings          []remark
-	Runs, Groups      *pageTable
-	Settings          []settingRow
-	Command, Scenario string
+	Title, Mode          string
+	Summary, Notes       []string
+	Warnings             []remark
+	SideBySide, CloseUps []plot
+	CloseUpNote          string
+	Runs, Groups         *pageTable
+	Settings             []settingRow
+	Command, Scenario    string
 }
 
 // pageTable is a table turned into rows.
@@ -46,13 +56,16 @@ type settingRow struct {
 // WriteHTML writes r as one page that needs no other file.
 func WriteHTML(w io.Writer, r experiment.Report) error {
 	p := page{
-		Style: template.CSS(pageStyle),
+		Policy: securityPolicy(), Style: template.CSS(pageStyle), Script: template.JS(pageScript),
 		Title: printable(cmp.Or(r.Title, "subtcp report")), Mode: modeName(r.Mode),
 		Summary: summary(r.Runs), Notes: footnotes(r.Runs), Warnings: warnings(r.Runs),
 		Settings: settingRows(r.Runs),
 		Command:  printableLines(r.Command), Scenario: printableLines(r.Scenario),
 	}
-	if ds, numbered := distinguish(r.Runs), len(r.Runs) > 1; len(r.Runs) > 0 {
+	if len(r.Runs) > 0 {
+		l := newLayout(r.Runs)
+		c, ds, numbered := l.closeUp(), l.all, len(r.Runs) > 1
+		p.SideBySide, p.CloseUps, p.CloseUpNote = l.sideBySide(), c.plots(), c.note()
 		p.Runs = newPageTable(runTable(r.Runs, ds, numbered))
 		if groups := groupTable(r.Runs, ds, numbered); groups != nil {
 			p.Groups = newPageTable(*groups)
@@ -61,15 +74,25 @@ func WriteHTML(w io.Writer, r experiment.Report) error {
 	return pageTemplate.Execute(w, p)
 }
 
+// securityPolicy lets the page load nothing, and run no script but its own.
+func securityPolicy() string {
+	// A browser hashes the script with its line ends as LF, however Git checked it out.
+	hash := sha256.Sum256([]byte(strings.ReplaceAll(pageScript, "\r\n", "\n")))
+	return "default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-" + base64.StdEncoding.EncodeToString(hash[:]) + "'"
+}
+
 func newPageTable(t table) *pageTable {
 	p := &pageTable{Keys: t.Keys, Figures: slices.Concat(t.Figures, t.Spare)}
 	p.Rows = make([]struct{ Keys, Figures []cell }, len(t.Figures[0].Cells))
-	for i := range p.Rows {
-		for _, c := range p.Keys {
-			p.Rows[i].Keys = append(p.Rows[i].Keys, c.Cells[i])
+	for _, c := range p.Keys {
+		for i, key := range c.Cells {
+			p.Rows[i].Keys = append(p.Rows[i].Keys, key)
 		}
-		for _, c := range p.Figures {
-			p.Rows[i].Figures = append(p.Rows[i].Figures, c.Cells[i])
+	}
+	for _, c := range p.Figures {
+		for i, margin := range c.margins() {
+			const figureSpace = "\u2007" // as wide as a digit
+			p.Rows[i].Figures = append(p.Rows[i].Figures, cell{c.Cells[i].Text, strings.ReplaceAll(margin, " ", figureSpace)})
 		}
 	}
 	return p

@@ -43,16 +43,13 @@ var (
 )
 
 // estimate is a measurement, with half its confidence interval if it was repeated.
-type estimate struct {
-	value, margin float64
-	repeated      bool
-}
+type estimate struct{ value, margin float64 }
 
 func (m metric[T]) estimate(mean, interval *T) estimate {
 	if interval == nil {
 		return estimate{value: m.of(mean)}
 	}
-	return estimate{m.of(mean), m.of(interval), true}
+	return estimate{m.of(mean), m.of(interval)}
 }
 
 // fixed never rounds to zero what is not: a little loss is not no loss.
@@ -67,3 +64,7 @@ func fixed(x float64, decimals int) string {
 func isTimed(g *experiment.GroupResult) bool {
 	return g.Kind == experiment.Transfers || g.Kind == experiment.Incast || g.Kind == experiment.Probe
 }
+
+func hasTimes(g *experiment.GroupResult) bool { return g.Timed > 0 }
+
+func carriesData(g *experiment.GroupResult) bool { return g.Kind != experiment.Probe }

@@ -30,10 +30,6 @@ const absent = "-"
 // runTable has a row for each run. Loss stands next to the queue, because a
 // short queue is easily had by dropping packets.
 func runTable(runs []experiment.Result, ds dimensions, numbered bool) table {
-	rows := make([]int, len(runs))
-	for i := range rows {
-		rows[i] = i
-	}
 	columns := func(metrics ...metric[figures]) (all []column) {
 		for _, m := range metrics {
 			all = append(all, m.column(len(runs), func(row int) (mean, interval *figures) { return &runs[row].Figures, runs[row].CI95 }))
@@ -41,7 +37,7 @@ func runTable(runs []experiment.Result, ds dimensions, numbered bool) table {
 		return all
 	}
 	return table{
-		Keys:    keyColumns(rows, ds, numbered),
+		Keys:    keyColumns(indices(len(runs)), ds, numbered),
 		Figures: columns(meanQueue, p99Queue, dropped, marked, timeouts, utilization, jain),
 		Spare:   columns(goodput, peakQueue, flowsPerEvent),
 	}
@@ -77,16 +73,14 @@ func groupTable(runs []experiment.Result, ds dimensions, numbered bool) *table {
 	}
 	t := &table{
 		Keys:    append(keyColumns(rows, ds, numbered), names),
-		Figures: append([]column{flows}, columns(nil, groupShare, groupGoodput, groupDropped)...),
-		Spare:   columns(nil, groupJain, groupMarked),
+		Figures: slices.Concat([]column{flows}, columns(carriesData, groupShare, groupGoodput), columns(nil, groupDropped)),
+		Spare:   slices.Concat(columns(carriesData, groupJain), columns(nil, groupMarked)),
 	}
 	if timed {
 		t.Figures = slices.Concat(t.Figures, columns(isTimed, finished), columns(hasTimes, meanTime, p99Time))
 	}
 	return t
 }
-
-func hasTimes(g *experiment.GroupResult) bool { return g.Timed > 0 }
 
 // keyColumns says which run each row is about.
 func keyColumns(runs []int, ds dimensions, numbered bool) (columns []column) {

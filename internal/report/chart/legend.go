@@ -1,0 +1,43 @@
+package chart
+
+// key is an entry of a legend.
+type key struct {
+	name   string
+	sample func(c *canvas, from, to, y float64)
+}
+
+// legend sets keys in rows at the top of the canvas, where they hide no data,
+// and returns where they end.
+func (c *canvas) legend(keys []key, left, right float64) (bottom float64) {
+	const sampleWidth, space, between, rowHeight = 28, 6, 18, lineHeight + 2
+	if len(keys) == 0 {
+		return margin
+	}
+	x, y := left, margin+lineHeight/2.0
+	for _, k := range keys {
+		name := elide(k.name, right-left-sampleWidth-space)
+		width := sampleWidth + space + textWidth(name)
+		if x > left && x+width > right {
+			x, y = left, y+rowHeight
+		}
+		k.sample(c, x, x+sampleWidth, y)
+		c.label(x+sampleWidth+space, y+midline, name, k.name, fromLeft)
+		x += width + between
+	}
+	return y + rowHeight
+}
+
+func (s Series) drawSample(c *canvas, from, to, y float64) {
+	line := new(path).move(from, y).line(to, y)
+	switch s.Shape {
+	case Marked, Curve:
+		c.stroke(line, s.Style.colour(), lineWidth, s.Style.dash())
+	case Trace:
+		c.stroke(line, s.Style.colour(), lineWidth, "")
+	case Columns:
+		c.fill(new(path).rectangle(to-16, y-5, to, y+5), s.Style.colour(), barOpacity, "")
+	}
+	if s.Shape == Marked || s.Shape == Scatter {
+		c.marker((from+to)/2, y, s.Style, "")
+	}
+}

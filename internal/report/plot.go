@@ -1,0 +1,76 @@
+package report
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"github.com/subtcp/subtcp/internal/experiment"
+)
+
+// The widths of a plot that fills the page, and of one that shares it.
+const fullWidth, halfWidth = 1000, 490
+
+// plot is a drawing with what the page says of it.
+type plot struct {
+	// Name is that of its file, without the extension.
+	Name           string
+	Title, Caption string
+	Half           bool
+	Drawing        interface{ SVG() string }
+}
+
+// WriteSVGs writes each plot of r's page to a file in dir, which is made if need
+// be. A file's name is that under which the page saves the plot.
+func WriteSVGs(dir string, r experiment.Report) error {
+	if err := os.MkdirAll(dir, 0o777); err != nil {
+		return err
+	}
+	if len(r.Runs) == 0 {
+		return nil
+	}
+	l := newLayout(r.Runs)
+	for _, p := range slices.Concat(l.sideBySide(), l.closeUp().plots()) {
+		if err := os.WriteFile(filepath.Join(dir, p.Name+".svg"), []byte(p.Drawing.SVG()), 0o666); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// panelHeight keeps small panels from being tall, and a lone one from being flat.
+func panelHeight(panels, columns int) float64 {
+	switch {
+	case panels <= 2:
+		return 210
+	case panels == columns:
+		return 180
+	case columns <= 3:
+		return 140
+	}
+	return 115
+}
+
+func withUnit(title, unit string) string {
+	if unit == "" {
+		return title
+	}
+	return fmt.Sprintf("%s (%s)", title, unit)
+}
+
+// spanOf returns the least and greatest of the values above zero, or zeros.
+func spanOf(values []float64) (least, most float64) {
+	values = slices.DeleteFunc(slices.Clone(values), func(x float64) bool { return !(x > 0) })
+	if len(values) == 0 {
+		return 0, 0
+	}
+	return slices.Min(values), slices.Max(values)
+}
+
+// callsForLog reports whether a linear axis would flatten the least of some values.
+func callsForLog(values []float64) bool {
+	const ratio = 25
+	least, most := spanOf(values)
+	return most > ratio*least
+}
