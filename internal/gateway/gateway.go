@@ -2,7 +2,7 @@
 // destination, and relays it to a connection that a dialer makes. It dials
 // first and accepts after, so that a client is refused if its destination is.
 //
-// Of this module it imports only stack and relay.
+// Of this module it imports only stack, dnstcp and relay.
 package gateway
 
 import (
@@ -26,7 +26,7 @@ import (
 // The limits of a Config that names none.
 const (
 	DefaultMaxConnections = 16384
-	DefaultMaxUDPFlows    = 2048
+	DefaultMaxUDPFlows    = 4096
 	DefaultDialTimeout    = 30 * time.Second
 	DefaultUDPTimeout     = 2 * time.Minute // the least that RFC 4787 §4.3 allows
 )
@@ -70,6 +70,7 @@ func Start(s *stack.Stack, config Config) (*Gateway, error) {
 	forwarder := stack.NewForwarder(g.netstack, 0, maxDialling, g.handleTCP)
 	g.netstack.SetTransportProtocolHandler(header.TCPProtocolNumber, forwarder.HandlePacket)
 	g.netstack.SetTransportProtocolHandler(header.UDPProtocolNumber, g.handleUDP)
+	g.netstack.SetTransportProtocolHandler(header.ICMPv6ProtocolNumber, ignoreOthersPings(g.netstack.AllAddresses()[linkNIC]))
 	if err := cmp.Or(g.netstack.SetSpoofing(linkNIC, true), g.netstack.SetPromiscuousMode(linkNIC, true)); err != nil {
 		return nil, fmt.Errorf("answer for every address: %v", err)
 	}

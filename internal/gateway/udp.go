@@ -9,15 +9,13 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip/transport/udp"
 	"gvisor.dev/gvisor/pkg/waiter"
 
+	"github.com/subtcp/subtcp/internal/dnstcp"
 	"github.com/subtcp/subtcp/internal/relay"
 )
 
 // A resolver takes a new port for each query, so its flows are forgotten as
 // soon as it would have given up (RFC 4787 §4.3 allows this).
-const (
-	dnsPort    = 53
-	dnsTimeout = 10 * time.Second
-)
+const dnsTimeout = 10 * time.Second
 
 // handleUDP takes the first datagram of a flow, on the link's goroutine. If it
 // reports false, netstack tells the client that the port is unreachable.
@@ -57,7 +55,7 @@ func (g *Gateway) relayUDP(ctx context.Context, f flow, near *relay.StackUDP) er
 		return err
 	}
 	idle := g.config.UDPTimeout
-	if f.destination.Port() == dnsPort {
+	if f.destination.Port() == dnstcp.Port {
 		idle = min(idle, dnsTimeout)
 	}
 	return relay.Datagrams(ctx, near, far, idle)

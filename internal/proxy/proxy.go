@@ -2,70 +2,40 @@
 // Each connection has two legs: a kernel socket on the host, and a connection
 // of the stack through a TUN device.
 //
-// Of this module it imports only stack, tun and tunio.
+// It puts together the packages that do each part, and none of them imports it.
 package proxy
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"fmt"
+	"io"
 	"log/slog"
-	"net"
-	"net/netip"
+	"os"
+	"slices"
 	"sync"
-	"time"
 
-	"github.com/subtcp/subtcp/internal/gateway"
+	netstack "gvisor.dev/gvisor/pkg/tcpip/stack"
+
+	"github.com/subtcp/subtcp/internal/nat"
 	"github.com/subtcp/subtcp/internal/relay"
 	"github.com/subtcp/subtcp/stack"
 	"github.com/subtcp/subtcp/tun"
 )
 
-const (
-	// dialTimeout is how long an accepted connection waits for its other leg.
-	dialTimeout = 30 * time.Second
-	// acceptPause lets connections end when descriptors have run out.
-	acceptPause = 100 * time.Millisecond
-)
-
 // Proxy is a running proxy.
 type Proxy struct {
+	config Config
+	log    *slog.Logger
 	device *tun.Device
 	stack  *stack.Stack
-	log    *slog.Logger
-	routes []route
 
-	connections, udpFlows *relay.Group
-	workers               sync.WaitGroup
-}
-
-// route joins each connection that a listener accepts to one that it dials.
-type route struct {
-	listener net.Listener
-	dial     func(ctx context.Context, network, address string) (net.Conn, error)
-	target   string
-}
-
-func (r route) String() string { return fmt.Sprintf("%v -> %s", r.listener.Addr(), r.target) }
-
-// Run serves until ctx ends, which is not an error, or the device fails.
-func Run(ctx context.Context, config Config) error {
-	select {
-	case <-ctx.Done():
-		return nil
-	default:
-	}
-	p, err := Start(config)
-	if err != nil {
-		return err
-	}
-	defer p.Close()
-	select {
-	case <-ctx.Done():
-		return nil
-	case <-p.device.Done():
-		return p.device.Err()
-	}
+	entrances []entrance
+	accepting sync.WaitGroup
+	// refusals holds the clients that are being told that connections is full.
+	connections, udpFlows, refusals *relay.Group
+	// parts are closed last to first, once no connection is left.
+	parts []io.Closer
 }
 
 // Start creates the device and the listeners, in the calling thread's network
@@ -74,17 +44,23 @@ func Start(config Config) (*Proxy, error) {
 	if err := config.Validate(); err != nil {
 		return nil, err
 	}
-	p := &Proxy{log: config.Log, connections: relay.NewGroup(gateway.DefaultMaxConnections), udpFlows: relay.NewGroup(gateway.DefaultMaxUDPFlows)}
-	if p.log == nil {
-		p.log = slog.New(slog.DiscardHandler)
+	config.Limits = config.Limits.withDefaults()
+	p := &Proxy{
+		config:      config,
+		log:         cmp.Or(config.Log, slog.New(slog.DiscardHandler)),
+		connections: relay.NewGroup(config.Limits.Connections),
+		udpFlows:    relay.NewGroup(config.Limits.UDPFlows),
+		refusals:    relay.NewGroup(maxRefusals),
 	}
-	if err := p.open(config); err != nil {
-		p.Close()
-		return nil, err
+	for _, step := range []func() error{p.openStack, p.startNAT, p.startGateway, p.listen} {
+		if err := step(); err != nil {
+			p.Close()
+			return nil, err
+		}
 	}
-	for _, r := range p.routes {
-		p.log.Info("relaying", "route", r)
-		p.workers.Go(func() { p.serve(r) })
+	for _, e := range p.entrances {
+		p.log.Info("listening", "address", e.Addr().String(), "for", e.purpose)
+		p.accepting.Go(func() { p.accept(e) })
 	}
 	p.log.Info("ready on "+p.device.Name(), "kernel", config.kernelAddresses(), "stack", config.stackAddresses())
 	return p, nil
@@ -93,85 +69,97 @@ func Start(config Config) (*Proxy, error) {
 // Stack returns the proxy's stack, for its statistics.
 func (p *Proxy) Stack() *stack.Stack { return p.stack }
 
-// Close resets both legs of every connection, and removes the device.
-func (p *Proxy) Close() {
-	for _, r := range p.routes {
-		_ = r.listener.Close()
-	}
-	p.workers.Wait()
-	p.connections.Close()
-	p.udpFlows.Close()
-	if p.stack != nil {
-		_ = p.stack.Close()
-	}
-	if p.device != nil {
-		p.device.Close()
+// Wait waits until ctx ends, which is not an error, or the device fails.
+func (p *Proxy) Wait(ctx context.Context) error {
+	select {
+	case <-ctx.Done():
+		return nil
+	case <-p.device.Done():
+		return p.device.Err()
 	}
 }
 
-func (p *Proxy) open(config Config) (err error) {
-	p.device, err = tun.Open(tun.Config{Name: config.Device, MTU: config.MTU, Addresses: config.kernelAddresses()})
-	if err != nil {
-		return err
+// Drain refuses new connections, and waits until the open ones have ended and
+// their data has been delivered. It gives up when ctx ends or the device fails.
+func (p *Proxy) Drain(ctx context.Context) error {
+	p.stopAccepting()
+	drained := p.connections.Drain()
+	p.log.Info("draining", "connections", p.connections.Counts().Open)
+	select {
+	case <-drained:
+	case <-ctx.Done():
+		p.log.Warn("resetting what has not drained", "connections", p.connections.Counts().Open)
+	case <-p.device.Done():
 	}
-	if err := checkNetworksAreFree(config.Networks, p.device.Name()); err != nil {
-		return err
+	return p.device.Err()
+}
+
+// Close resets both legs of every connection, and undoes all that Start did.
+func (p *Proxy) Close() {
+	p.stopAccepting()
+	for _, group := range []*relay.Group{p.connections, p.udpFlows, p.refusals} {
+		group.Close()
 	}
-	p.stack, err = stack.New(p.device, stack.Config{Addresses: config.stackAddresses(), TCP: config.TCP})
-	if err != nil {
-		return err
-	}
-	if config.Upstream != nil {
-		if err := p.startGateway(config); err != nil {
-			return err
+	for _, part := range slices.Backward(p.parts) {
+		if err := part.Close(); err != nil {
+			p.log.Error("cannot clean up", "error", err)
 		}
 	}
-	// Reverses come first, so that a client that finds a forward's port open
-	// finds the whole proxy ready.
-	for _, reverse := range config.Reverses {
-		for _, address := range config.stackAddresses() {
-			listener, err := p.stack.Listen("tcp", netip.AddrPortFrom(address.Addr(), reverse.Port).String())
-			if err != nil {
-				return explainListen(err)
-			}
-			p.routes = append(p.routes, route{listener, new(net.Dialer).DialContext, reverse.Target})
-		}
-	}
-	for _, forward := range config.Forwards {
-		listener, err := net.Listen("tcp", forward.Listen)
-		if err != nil {
-			return explainListen(err)
-		}
-		p.routes = append(p.routes, route{listener, p.stack.DialContext, forward.Target.String()})
-	}
+	p.parts = nil
+}
+
+// closer makes a part of a function.
+type closer func()
+
+func (c closer) Close() error {
+	c()
 	return nil
 }
 
-func (p *Proxy) serve(r route) {
-	for {
-		conn, err := r.listener.Accept()
-		if errors.Is(err, net.ErrClosed) {
-			return
-		} else if err != nil {
-			p.log.Warn("cannot accept", "listener", r.listener.Addr(), "error", err)
-			time.Sleep(acceptPause)
-		} else if err := p.connections.Go(func(ctx context.Context) { p.join(ctx, conn, r) }); err != nil {
-			p.log.Warn("cannot connect", "destination", r.target, "error", err)
-			relay.Reset(conn)
+func (p *Proxy) openStack() (err error) {
+	c := p.config
+	device := tun.Config{
+		Name:      c.Device,
+		MTU:       c.MTU,
+		Addresses: c.kernelAddresses(),
+		// A capture should show the segments and checksums that a wire would.
+		DisableOffloads: c.DisableOffloads || c.Capture != "",
+	}
+	if c.DeviceFD != nil {
+		device.File = os.NewFile(uintptr(*c.DeviceFD), fmt.Sprint("descriptor ", *c.DeviceFD))
+	}
+	if p.device, err = tun.Open(device); err != nil {
+		return err
+	}
+	p.parts = append(p.parts, closer(p.device.Close))
+	if c.DeviceFD == nil { // a device that was passed in may be in another namespace
+		if err := checkNetworksAreFree(c.Networks, p.device.Name()); err != nil {
+			return err
 		}
 	}
+	var link netstack.LinkEndpoint = p.device
+	if c.Capture != "" {
+		capture, err := startCapture(c.Capture, p.log)
+		if err != nil {
+			return err
+		}
+		p.parts, link = append(p.parts, capture), capture.tap(link)
+	}
+	if p.stack, err = stack.New(link, stack.Config{Addresses: c.stackAddresses(), TCP: c.TCP}); err != nil {
+		return err
+	}
+	p.parts = append(p.parts, p.stack)
+	return nil
 }
 
-func (p *Proxy) join(ctx context.Context, accepted net.Conn, r route) {
-	dialCtx, cancel := context.WithTimeout(ctx, dialTimeout)
-	dialled, err := r.dial(dialCtx, "tcp", r.target)
-	cancel()
-	if err != nil {
-		if ctx.Err() == nil {
-			p.log.Warn("cannot connect", "destination", r.target, "error", err)
-		}
-		relay.Reset(accepted)
-		return
+func (p *Proxy) startNAT() error {
+	if !p.config.NAT {
+		return nil
 	}
-	_ = relay.Streams(ctx, accepted, dialled)
+	warn := func(err error) { p.log.Warn("NAT may not work", "error", err) }
+	gateway, err := nat.Enable(nat.Config{Device: p.device.Name(), Networks: p.config.Networks, Warn: warn})
+	if err == nil {
+		p.parts = append(p.parts, gateway)
+	}
+	return err
 }

@@ -8,34 +8,46 @@ import (
 	"slices"
 
 	"github.com/subtcp/subtcp/internal/gateway"
+	"github.com/subtcp/subtcp/internal/relay"
 	"github.com/subtcp/subtcp/internal/upstream"
 )
+
+var errStackLoop = errors.New("routing loop: the stack's own connection was routed back to it: route that destination elsewhere")
 
 var errLoopbackClosed = errors.New("nothing listens on that port of the stack: " +
 	"add a --reverse, or --allow-loopback to reach the host's loopback services at this address")
 
 // transparent decides where the flows that are routed into the device go.
 type transparent struct {
-	host *upstream.Host
+	host     *upstream.Host
+	upstream relay.Dial
 	// own are the stack's addresses, which stand for the host's loopback.
 	own           []netip.Prefix
 	allowLoopback bool
 }
 
-func (p *Proxy) startGateway(config Config) error {
+func (p *Proxy) startGateway() (err error) {
+	config := p.config
+	if config.Upstream == nil {
+		return nil
+	}
 	t := transparent{
 		host:          &upstream.Host{Mark: config.Mark, Interface: config.Interface},
 		own:           config.stackAddresses(),
 		allowLoopback: config.AllowLoopback,
 	}
-	if err := t.host.Check(); err != nil {
+	ctx, cancel := context.WithTimeout(context.Background(), config.Limits.Dial)
+	defer cancel()
+	if t.upstream, err = upstream.Open(ctx, *config.Upstream, t.host); err != nil {
 		return err
 	}
-	_, err := gateway.Start(p.stack, gateway.Config{
+	_, err = gateway.Start(p.stack, gateway.Config{
 		Dial:        t.dial,
 		Admit:       t.admit,
 		Connections: p.connections,
 		UDPFlows:    p.udpFlows,
+		DialTimeout: config.Limits.Dial,
+		UDPTimeout:  config.Limits.UDPIdle,
 		Log:         p.log,
 	})
 	return err
@@ -46,7 +58,10 @@ func (t transparent) isOwn(ip netip.Addr) bool {
 }
 
 func (t transparent) admit(network string, client, destination netip.AddrPort) error {
-	if t.isOwn(destination.Addr()) && !t.allowLoopback {
+	switch {
+	case t.isOwn(client.Addr()):
+		return errStackLoop
+	case t.isOwn(destination.Addr()) && !t.allowLoopback:
 		return errLoopbackClosed
 	}
 	return t.host.CheckLoop(network, client, destination)
@@ -55,7 +70,7 @@ func (t transparent) admit(network string, client, destination netip.AddrPort) e
 func (t transparent) dial(ctx context.Context, network, address string) (net.Conn, error) {
 	destination := netip.MustParseAddrPort(address)
 	if !t.isOwn(destination.Addr()) {
-		return t.host.Dial(ctx, network, address)
+		return t.upstream(ctx, network, address)
 	}
 	loopback := netip.IPv6Loopback()
 	if destination.Addr().Is4() {

@@ -3,34 +3,13 @@ package relay
 import (
 	"context"
 	"errors"
+	"io"
 	"net"
 	"sync"
 	"sync/atomic"
 	"syscall"
 	"time"
-
-	"gvisor.dev/gvisor/pkg/tcpip"
-	"gvisor.dev/gvisor/pkg/tcpip/adapters/gonet"
-	"gvisor.dev/gvisor/pkg/waiter"
 )
-
-// datagramBacklog is the receive buffer of a UDP socket of the stack. It is
-// Linux's default; netstack's own loses a burst of two dozen packets.
-const datagramBacklog = 208 << 10
-
-// StackUDP is a UDP socket of the stack that can be waited on without a buffer.
-type StackUDP struct {
-	*gonet.UDPConn
-	readable watch
-}
-
-// NewStackUDP takes over an endpoint.
-func NewStackUDP(endpoint tcpip.Endpoint, queue *waiter.Queue) *StackUDP {
-	endpoint.SocketOptions().SetReceiveBufferSize(datagramBacklog, true)
-	u := &StackUDP{UDPConn: gonet.NewUDPConn(queue, endpoint)}
-	u.readable.start(endpoint, queue, waiter.ReadableEvents|waiter.EventErr)
-	return u
-}
 
 // Receive waits for a datagram, and lends it to handle. Only one goroutine at
 // a time may receive from a connection.
@@ -56,12 +35,9 @@ func Receive(conn net.Conn, handle func(datagram []byte, from net.Addr) error) e
 	return handle(data.bytes[:n], from)
 }
 
-// errIdle ends a flow that has been silent.
-var errIdle = errors.New("idle")
-
 // Datagrams joins two connected UDP sockets until neither has carried anything
-// for the idle time, which is not an error, or one fails, or ctx ends. Then it
-// closes them.
+// for the idle time or one is closed, which are not errors, or until
+// one fails or ctx ends. Then it closes them.
 func Datagrams(ctx context.Context, a, b net.Conn, idle time.Duration) error {
 	ctx, end := context.WithCancelCause(ctx)
 	defer end(nil)
@@ -89,10 +65,10 @@ func Datagrams(ctx context.Context, a, b net.Conn, idle time.Duration) error {
 		case <-time.After(left):
 		}
 	}
-	end(errIdle)
+	end(io.EOF)
 	_, _ = a.Close(), b.Close()
 	directions.Wait()
-	if cause := context.Cause(ctx); !errors.Is(cause, errIdle) {
+	if cause := context.Cause(ctx); !errors.Is(cause, io.EOF) && !errors.Is(cause, net.ErrClosed) {
 		return cause
 	}
 	return nil

@@ -9,7 +9,7 @@ import (
 
 // Why a Group refuses.
 var (
-	ErrFull     = errors.New("the limit has been reached")
+	ErrFull     = errors.New("too many are open")
 	ErrDraining = errors.New("the proxy is stopping")
 )
 
@@ -50,7 +50,7 @@ func (g *Group) Go(serve func(context.Context)) error {
 		return ErrDraining
 	case g.counts.Open >= g.limit:
 		g.counts.Refused++
-		return fmt.Errorf("%d are open: %w", g.limit, ErrFull)
+		return fmt.Errorf("%w: the limit is %d", ErrFull, g.limit)
 	}
 	g.counts.Open++
 	g.counts.Admitted++

@@ -13,9 +13,6 @@ import (
 	"sync"
 )
 
-// Dial makes the far leg of a relay. The network is "tcp" or "udp".
-type Dial func(ctx context.Context, network, address string) (net.Conn, error)
-
 // Streams joins two TCP connections until both directions have ended and been
 // delivered, and then closes them. An end of file passes through as a
 // half-close, with no time limit. Any failure, or the end of ctx, resets both,

@@ -1,7 +1,7 @@
 // Package upstream dials from the host: directly, or through a SOCKS5 or HTTP
 // proxy.
 //
-// Of this module it imports only relay, socks and httpconnect.
+// Of this module it imports only dnstcp, httpconnect, login, relay and socks.
 package upstream
 
 import (

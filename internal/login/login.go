@@ -1,0 +1,85 @@
+// Package login holds a user name and a password so that no log, metric or
+// error shows the password by accident.
+//
+// It imports only the standard library.
+package login
+
+import (
+	"crypto/sha256"
+	"crypto/subtle"
+	"errors"
+	"net/url"
+	"regexp"
+	"strings"
+)
+
+// maxLength is the most that SOCKS5 can carry of each part (RFC 1929 §2).
+const maxLength = 255
+
+// Login is a user name and a password. Its zero value is no login.
+type Login struct {
+	User string
+	// password is a function because no formatter or encoder looks inside one.
+	password func() string
+}
+
+// Cut takes USER[:PASSWORD]@ off the front of an address, and undoes its
+// percent-encoding. Only % must be encoded, and a colon in the user name. Its
+// errors quote nothing.
+func Cut(address string) (l Login, rest string, err error) {
+	at := strings.LastIndex(address, "@")
+	if at < 0 {
+		return l, address, nil
+	}
+	user, password, _ := strings.Cut(address[:at], ":")
+	user, userErr := url.PathUnescape(user)
+	password, passwordErr := url.PathUnescape(password)
+	switch {
+	case userErr != nil || passwordErr != nil:
+		return l, "", errors.New("the user name or the password has a % with no two hexadecimal digits after it: write % as %25")
+	case user == "" || len(user) > maxLength:
+		return l, "", errors.New("the user name must have 1 to 255 bytes: write USER:PASSWORD@ before the host")
+	}
+	if l.User = user; password != "" {
+		l, err = l.WithPassword(password)
+	}
+	return l, address[at+1:], err
+}
+
+// WithPassword returns the same user with another password.
+func (l Login) WithPassword(password string) (Login, error) {
+	if password == "" || len(password) > maxLength {
+		return l, errors.New("the password must have 1 to 255 bytes")
+	}
+	l.password = func() string { return password }
+	return l, nil
+}
+
+// Password is for the wire alone.
+func (l Login) Password() string {
+	if l.password == nil {
+		return ""
+	}
+	return l.password()
+}
+
+// IsZero reports whether there is no login.
+func (l Login) IsZero() bool { return l.User == "" }
+
+// Matches takes the same time however much of a guess is right.
+func (l Login) Matches(user, password string) bool {
+	same := func(a, b string) int {
+		x, y := sha256.Sum256([]byte(a)), sha256.Sum256([]byte(b))
+		return subtle.ConstantTimeCompare(x[:], y[:])
+	}
+	return same(l.User, user)&same(l.Password(), password) == 1
+}
+
+var possiblePassword = regexp.MustCompile(`(?s):.*@`)
+
+// MayHold reports whether text could have a password in it, and so must not be
+// quoted, whole or in part.
+func MayHold(text string) bool { return possiblePassword.MatchString(text) }
+
+// Hide blanks all of text that could be a password.
+func Hide(text string) string { return possiblePassword.ReplaceAllString(text, ":***@") }
