@@ -4,5 +4,5 @@ import "github.com/spf13/cobra"
 
 // carryingCommands put programs' traffic on our TCP.
 func carryingCommands() []*cobra.Command {
-	return []*cobra.Command{newProxyCommand(), newStatusCommand()}
+	return []*cobra.Command{newProxyCommand(), newRunCommand(), newStatusCommand()}
 }

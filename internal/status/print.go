@@ -103,8 +103,11 @@ func printable(text string) string {
 }
 
 func feedback(c Connection) any {
-	if c.ECN {
-		return "on"
+	switch {
+	case c.AccurateECN:
+		return "accurate"
+	case c.ECN:
+		return "classic"
 	}
 	return "off"
 }

@@ -33,8 +33,8 @@ func TestTables(t *testing.T) {
 	var out strings.Builder
 	require.NoError(t, WriteTables(&out, instances))
 	assert.Equal(t, `sub0: subtcp proxy, pid 7, uid 0, 1 connection
-State        Local           Remote        CC    ECN  Window  RTT/ms  Pacing/ms  Marks  Retrans  Unsent  Acked  Received
-ESTABLISHED  10.77.0.2:4000  10.88.0.2:80  reno  on   0.250   4.00    12.0       31     2        999     1.00M  12.3K
+State        Local           Remote        CC    ECN      Window  RTT/ms  Pacing/ms  Marks  Retrans  Unsent  Acked  Received
+ESTABLISHED  10.77.0.2:4000  10.88.0.2:80  reno  classic  0.250   4.00    12.0       31     2        999     1.00M  12.3K
 
 sub?[2J: subtcp run, pid 8, uid 1000, 0 connections
 `, out.String())

@@ -37,6 +37,7 @@ type Connection struct {
 	State       string         `json:"state"`
 	Controller  string         `json:"cc"`
 	ECN         bool           `json:"ecn"`
+	AccurateECN bool           `json:"accurate_ecn"`
 	SACK        bool           `json:"sack"`
 	Timestamps  bool           `json:"timestamps"`
 	MSS         int            `json:"mss"`
@@ -70,7 +71,7 @@ func Describe(connections []stack.Connection) []Connection {
 	for i, c := range connections {
 		described[i] = Connection{
 			Local: c.Local, Remote: c.Remote, State: c.State, Controller: c.Controller,
-			ECN: c.ECN, SACK: c.SACK, Timestamps: c.Timestamps,
+			ECN: c.ECN, AccurateECN: c.AccurateECN, SACK: c.SACK, Timestamps: c.Timestamps,
 			MSS: c.MSS, Window: c.Window.Segments(max(c.MSS, 1)),
 			RTT: inMilliseconds(c.RTT), MinRTT: inMilliseconds(c.MinRTT),
 			RTO: inMilliseconds(c.RTO), PacingDelay: inMilliseconds(c.PacingDelay),

@@ -1,0 +1,71 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/subtcp/subtcp/cc"
+	"github.com/subtcp/subtcp/internal/metrics"
+	"github.com/subtcp/subtcp/internal/run"
+	"github.com/subtcp/subtcp/internal/tunio"
+)
+
+func newRunCommand() *cobra.Command {
+	config := run.Config{Log: slog.New(slog.DiscardHandler)}
+	var controller string
+	var verbose bool
+	cmd := &cobra.Command{
+		Use:   "run [flags] -- COMMAND [ARG...]",
+		Short: "Run a program whose TCP leaves the host through our stack",
+		Long: `Run an unmodified program in a network namespace of its own. The connections that
+it makes leave the host by our TCP, so what it uploads is paced. Its UDP and DNS
+work as usual. It cannot be connected to, and its localhost is not the host's.
+
+It needs root. Under sudo the program runs as the calling user. Signals and the
+exit status pass through, and the host is left as it was found.`,
+		Example: `  sudo subtcp run -- curl --upload-file backup.tar http://10.88.0.2/
+  sudo subtcp run --cc dctcp -- iperf3 --client 10.88.0.2 --parallel 48
+  sudo subtcp run -- bash`,
+		RunE: func(cmd *cobra.Command, args []string) (err error) {
+			config.Command = args
+			if config.TCP.Controller, err = cc.Lookup(controller); err != nil {
+				return fmt.Errorf("--cc: %w", err)
+			}
+			if err := checkRun(config); err != nil {
+				return err
+			}
+			config.Notify = func(message string) { fmt.Fprintln(cmd.ErrOrStderr(), "subtcp:", message) }
+			if verbose {
+				config.Log = slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: slog.LevelDebug}))
+			}
+			return failed(run.Run(cmd.Context(), config))
+		},
+	}
+	flags := cmd.Flags()
+	flags.SortFlags = false
+	flags.SetInterspersed(false) // what follows the command's name is the command's
+	flags.StringVar(&controller, "cc", "reno", "congestion `controller`: "+strings.Join(cc.Names(), ", "))
+	flags.Float64Var(&config.TCP.MinWindow, "min-window", cc.DefaultMinWindow, "floor of the window in `segments`; 2 is standard TCP")
+	flags.IntVar(&config.MTU, "mtu", tunio.DefaultMTU, "MTU of the devices in `bytes`")
+	flags.Var(parsed(&config.Metrics, metrics.ParseListen), "metrics", "serve Prometheus metrics at `[HOST:]PORT`")
+	flags.BoolVarP(&verbose, "verbose", "v", false, "log why each connection failed or ended")
+	cobra.CheckErr(cmd.RegisterFlagCompletionFunc("cc", cobra.FixedCompletions(cc.Names(), cobra.ShellCompDirectiveNoFileComp)))
+	return cmd
+}
+
+func checkRun(config run.Config) error {
+	if len(config.Command) == 0 {
+		return errors.New("there is no command to run: name one, as in 'subtcp run -- curl URL'")
+	}
+	if config.MTU < tunio.MinMTUIPv6 || config.MTU > tunio.MaxMTU {
+		return fmt.Errorf("--mtu %d: use %d to %d", config.MTU, tunio.MinMTUIPv6, tunio.MaxMTU)
+	}
+	if err := cc.CheckMinWindow(config.TCP.MinWindow); err != nil {
+		return fmt.Errorf("--min-window: %w", err)
+	}
+	return nil
+}

@@ -1,0 +1,108 @@
+package run
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"os"
+	"slices"
+
+	"github.com/subtcp/subtcp/internal/nat"
+	"github.com/subtcp/subtcp/stack"
+	"github.com/subtcp/subtcp/tun"
+)
+
+// maxRuns limits the runs on one host.
+const maxRuns = 255
+
+// networks returns those of link number n. Link 0 is inside each namespace, and
+// the rest are on the host. The IPv4 ones are from the range for benchmarks (RFC
+// 2544), as a private one might hide a host that the program wants.
+func (s *session) networks(n int) []netip.Prefix {
+	networks := []netip.Prefix{netip.MustParsePrefix(fmt.Sprintf("198.19.%d.0/30", n))}
+	if s.ipv6 {
+		networks = append(networks, netip.MustParsePrefix(fmt.Sprintf("fd73:7562:7463:%x::/64", n)))
+	}
+	return networks
+}
+
+// openSide gives the kernel the first address of each network, and a stack the
+// second.
+func (s *session) openSide(name string, networks []netip.Prefix, tcp stack.TCPConfig) (opened side, err error) {
+	var kernels, ours []netip.Prefix
+	for _, network := range networks {
+		first := network.Addr().Next()
+		kernels = append(kernels, netip.PrefixFrom(first, network.Bits()))
+		ours = append(ours, netip.PrefixFrom(first.Next(), network.Bits()))
+	}
+	if opened.device, err = tun.Open(tun.Config{Name: name, MTU: s.MTU, Addresses: kernels}); err != nil {
+		return opened, err
+	}
+	if opened.stack, err = stack.New(opened.device, stack.Config{Addresses: ours, TCP: tcp}); err != nil {
+		return opened, err
+	}
+	s.onClose(func() { _ = opened.stack.Close() })
+	return opened, nil
+}
+
+// openOuter takes the first free link. Its device's name is the claim, which
+// only one of two runs that start together can make.
+func (s *session) openOuter() error {
+	taken, err := hostAddresses()
+	if err != nil {
+		return err
+	}
+	// Without IPv6 the program should see none, and the host's switch stay off.
+	s.ipv6 = slices.ContainsFunc(taken, func(p netip.Prefix) bool { return p.Addr().Is6() && p.Addr().IsGlobalUnicast() })
+	for n := 1; n <= maxRuns; n++ {
+		networks := s.networks(n)
+		if slices.ContainsFunc(taken, func(p netip.Prefix) bool { return holds(networks, p.Addr()) }) {
+			continue
+		}
+		s.outer, err = s.openSide(fmt.Sprint("subrun", n), networks, s.TCP)
+		if err == nil {
+			return s.translate(networks)
+		} else if !errors.Is(err, os.ErrExist) {
+			return err
+		}
+	}
+	return fmt.Errorf("this host has %d runs already: end one, or share a subtcp proxy", maxRuns)
+}
+
+func holds(networks []netip.Prefix, ip netip.Addr) bool {
+	return slices.ContainsFunc(networks, func(network netip.Prefix) bool { return network.Contains(ip) })
+}
+
+func hostAddresses() (all []netip.Prefix, err error) {
+	addresses, err := net.InterfaceAddrs()
+	for _, address := range addresses {
+		if prefix, err := netip.ParsePrefix(address.String()); err == nil {
+			all = append(all, prefix)
+		}
+	}
+	return all, err
+}
+
+func (s *session) translate(networks []netip.Prefix) error {
+	warn := func(err error) { s.Notify(err.Error()) }
+	gateway, err := nat.Enable(nat.Config{Device: s.outer.device.Name(), Networks: networks, Warn: warn})
+	if err != nil {
+		return err
+	}
+	s.onClose(func() {
+		if err := gateway.Close(); err != nil {
+			warn(err)
+		}
+	})
+	return nil
+}
+
+// dial makes the far leg of a flow. UDP has nothing to gain from the stack.
+func (s *session) dial(ctx context.Context, network, address string) (net.Conn, error) {
+	if network == "tcp" {
+		return s.outer.stack.DialContext(ctx, network, address)
+	}
+	return new(net.Dialer).DialContext(ctx, network, address)
+}

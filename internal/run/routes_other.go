@@ -1,0 +1,12 @@
+//go:build !linux
+
+package run
+
+import (
+	"errors"
+	"net/netip"
+)
+
+func refusePing() {}
+
+func addToLoopback(netip.Addr) error { return errors.ErrUnsupported }
