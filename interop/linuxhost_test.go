@@ -42,12 +42,14 @@ type linuxHost struct {
 	host
 	tb testing.TB
 	ns *netns.Namespace
+	// plainLink opens its device without offloads.
+	plainLink bool
 }
 
 func newLinuxHost(tb testing.TB, own addresses) linuxHost {
 	tb.Helper()
 	ns := testenv.Namespace(tb)
-	h := linuxHost{host{own, ns.Dial, ns.Listen}, tb, ns}
+	h := linuxHost{host: host{own, ns.Dial, ns.Listen}, tb: tb, ns: ns}
 	h.sysctl("net.ipv4.tcp_congestion_control", "reno") // the one that every kernel has
 	h.offer(allExtensions)
 	return h
@@ -59,7 +61,7 @@ const nearDevice = "near"
 func (h linuxHost) openTUN() *tun.Device {
 	h.tb.Helper()
 	device, err := netns.Make(h.ns, func() (*tun.Device, error) {
-		return tun.Open(tun.Config{Name: nearDevice, MTU: linkMTU, Addresses: h.addresses, DisableOffloads: true})
+		return tun.Open(tun.Config{Name: nearDevice, MTU: linkMTU, Addresses: h.addresses, DisableOffloads: h.plainLink})
 	})
 	require.NoError(h.tb, err)
 	return device

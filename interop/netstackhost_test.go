@@ -44,8 +44,8 @@ func newNetstackHost(tb testing.TB, s *netstack.Stack, link netstack.LinkEndpoin
 		address, network := toNetstack(own.service(ipVersion(v)))
 		subnet := tcpip.AddressWithPrefix{Address: address.Addr, PrefixLen: prefix.Bits()}
 		require.Nil(tb, s.AddProtocolAddress(netstackNIC, tcpip.ProtocolAddress{Protocol: network, AddressWithPrefix: subnet}, netstack.AddressProperties{}))
-		s.AddRoute(tcpip.Route{Destination: subnet.Subnet(), NIC: netstackNIC})
 	}
+	s.SetRouteTable([]tcpip.Route{{Destination: header.IPv4EmptySubnet, NIC: netstackNIC}, {Destination: header.IPv6EmptySubnet, NIC: netstackNIC}})
 
 	dial := func(ctx context.Context, _, address string) (net.Conn, error) {
 		remote, network := toNetstack(address)

@@ -1,6 +1,8 @@
 package interop_test
 
 import (
+	"slices"
+
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/checksum"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
@@ -83,6 +85,12 @@ func (p packet) markCE() {
 // cutSegment returns a sound IP packet with only size bytes of the TCP segment.
 func (p packet) cutSegment(size int) packet {
 	p = p[:len(p)-len(p.tcp())+size]
+	p.setTransportSize(size)
+	return p
+}
+
+// setTransportSize makes the IP header agree that the last size bytes follow it.
+func (p packet) setTransportSize(size int) {
 	switch ip := p.ip().(type) {
 	case header.IPv4:
 		ip.SetTotalLength(uint16(len(p)))
@@ -90,7 +98,28 @@ func (p packet) cutSegment(size int) packet {
 		ip.SetPayloadLength(uint16(size))
 	}
 	p.sealIP()
-	return p
+}
+
+// cutBurst does what segmentation and checksum offload do. A size of zero only
+// finishes the checksum.
+func (p packet) cutBurst(size int) (packets []packet) {
+	payload, tcpHeader := p.tcp().Payload(), int(p.tcp().DataOffset())
+	if size == 0 || len(payload) <= size {
+		p.sealTCP()
+		return []packet{p}
+	}
+	for offset := 0; offset < len(payload); offset += size {
+		part := payload[offset:min(offset+size, len(payload))]
+		piece := slices.Concat(p[:len(p)-len(payload)], part)
+		piece.setTransportSize(tcpHeader + len(part))
+		piece.tcp().SetSequenceNumber(p.tcp().SequenceNumber() + uint32(offset))
+		if offset+size < len(payload) {
+			piece.tcp().SetFlags(uint8(p.tcp().Flags() &^ (header.TCPFlagPsh | header.TCPFlagFin)))
+		}
+		piece.sealTCP()
+		packets = append(packets, piece)
+	}
+	return packets
 }
 
 // sealIP and sealTCP set the checksum after a change.

@@ -29,21 +29,32 @@ var (
 //	our stack - wire - near [router] far - toLinux - far [Linux]
 type routedRig struct {
 	*rig
+	routedPath
+}
+
+// routedPath is the part of a routedRig from the router on.
+type routedPath struct {
 	router, linux linuxHost
 	toLinux       *lane
 }
 
 func newRoutedRig(t subtest, config stack.TCPConfig) routedRig {
 	t.Helper()
+	path := newRoutedPath(t)
+	return routedRig{newRig(t, config, path.router.openTUN(), path.linux.host), path}
+}
+
+func newRoutedPath(t subtest) routedPath {
+	t.Helper()
 	router, linux := newLinuxHost(t, peerAddresses), newLinuxHost(t, farAddresses)
 	router.sysctl("net.ipv4.ip_forward", "1")
 	router.sysctl("net.ipv6.conf.all.forwarding", "1")
 
 	routerEnd, linuxEnd := openFarDevice(t, router, routerFarAddresses), openFarDevice(t, linux, farAddresses)
-	toLinux := &lane{deliver: func(p packet) { _, _ = linuxEnd.Write(p) }}
+	toLinux := new(lane)
 	var pumps sync.WaitGroup
-	pumps.Go(func() { pump(routerEnd, toLinux.carry) })
-	pumps.Go(func() { pump(linuxEnd, func(p packet) { _, _ = routerEnd.Write(p) }) })
+	pumps.Go(func() { pump(routerEnd, toLinux, linuxEnd) })
+	pumps.Go(func() { pump(linuxEnd, new(lane), routerEnd) })
 	t.Cleanup(func() {
 		_, _ = routerEnd.Close(), linuxEnd.Close()
 		pumps.Wait()
@@ -51,7 +62,7 @@ func newRoutedRig(t subtest, config stack.TCPConfig) routedRig {
 	for _, prefix := range ourAddresses {
 		require.NoError(t, linux.ns.AddRoute(prefix.Masked(), farDevice))
 	}
-	return routedRig{newRig(t, config, router.openTUN(), linux.host), router, linux, toLinux}
+	return routedPath{router, linux, toLinux}
 }
 
 func openFarDevice(t subtest, h linuxHost, own addresses) *tunio.Device {
@@ -63,10 +74,14 @@ func openFarDevice(t subtest, h linuxHost, own addresses) *tunio.Device {
 	return device
 }
 
-func pump(from io.Reader, to func(packet)) {
+func pump(from io.Reader, through *lane, to io.Writer) {
 	scratch := make([]byte, linkMTU)
 	for n, err := from.Read(scratch); err == nil; n, err = from.Read(scratch) {
-		to(scratch[:n])
+		through.carry([]packet{scratch[:n]}, func(passed []packet) {
+			for _, p := range passed {
+				_, _ = to.Write(p)
+			}
+		})
 	}
 }
 

@@ -9,9 +9,6 @@ import (
 
 	"github.com/stretchr/testify/require"
 	netstack "gvisor.dev/gvisor/pkg/tcpip/stack"
-	netstacktcp "gvisor.dev/gvisor/pkg/tcpip/transport/tcp"
-
-	"github.com/subtcp/subtcp/stack"
 )
 
 const (
@@ -31,10 +28,6 @@ func BenchmarkBulkWithLoss(b *testing.B) { compareTCPs(b, loss) }
 // between the two.
 func compareTCPs(b *testing.B, faults fault) {
 	b.Helper()
-	tcps := []struct {
-		name    string
-		factory netstack.TransportProtocolFactory
-	}{{"subtcp", stack.NewProtocol}, {"netstack", netstacktcp.NewProtocol}}
 	for _, way := range []string{"to-linux", "from-linux"} {
 		for _, tcp := range tcps {
 			b.Run(fmt.Sprintf("way=%s/tcp=%s", way, tcp.name), func(b *testing.B) {

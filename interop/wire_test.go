@@ -2,6 +2,7 @@ package interop_test
 
 import (
 	"bytes"
+	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -12,68 +13,101 @@ import (
 )
 
 // wire wraps a stack's link, so that a test can watch, change and drop packets.
+// Its filters see a burst as the packets that a real wire would carry. If they
+// leave all of those alone, the burst goes on whole, with its offloads.
 type wire struct {
 	nested.Endpoint
+	link    netstack.LinkEndpoint
 	out, in lane // from the stack, and to it
+	// trusted is set while a packet that the kernel vouches for is delivered untouched.
+	trusted atomic.Bool
 }
 
 func newWire(link netstack.LinkEndpoint) *wire {
-	w := new(wire)
+	w := &wire{link: link}
 	w.Init(link, w)
-	w.out.deliver = func(p packet) {
-		var list netstack.PacketBufferList
-		defer list.DecRef()
-		list.PushBack(toPacketBuffer(p))
-		_, _ = link.WritePackets(list) // a full link loses the packet, as a real one would
-	}
-	w.in.deliver = func(p packet) {
-		pkt := toPacketBuffer(p)
-		defer pkt.DecRef()
-		w.Endpoint.DeliverNetworkPacket(p.protocol(), pkt)
-	}
 	return w
 }
 
-// Capabilities hides any checksum offload, which would let corruption through.
-func (*wire) Capabilities() netstack.LinkEndpointCapabilities { return netstack.CapabilityNone }
+// Capabilities hides any other checksum offload, which would let corruption through.
+func (w *wire) Capabilities() netstack.LinkEndpointCapabilities {
+	if w.trusted.Load() {
+		return netstack.CapabilityRXChecksumOffload
+	}
+	return netstack.CapabilityNone
+}
 
 func (w *wire) WritePackets(list netstack.PacketBufferList) (int, tcpip.Error) {
+	write := func(pkt *netstack.PacketBuffer) {
+		var one netstack.PacketBufferList
+		one.PushBack(pkt)
+		_, _ = w.link.WritePackets(one) // a full link loses the packet, as a real one would
+	}
 	for _, pkt := range list.AsSlice() {
-		w.out.carry(bytes.Join(pkt.AsSlices(), nil))
+		w.out.carryBurst(pkt, pkt.GSOOptions.NeedsCsum, write, write)
 	}
 	return list.Len(), nil
 }
 
-func (w *wire) DeliverNetworkPacket(_ tcpip.NetworkProtocolNumber, pkt *netstack.PacketBuffer) {
-	w.in.carry(bytes.Join(pkt.AsSlices(), nil))
-}
-
-func toPacketBuffer(p packet) *netstack.PacketBuffer {
-	pkt := netstack.NewPacketBuffer(netstack.PacketBufferOptions{Payload: buffer.MakeWithData(p)})
-	pkt.NetworkProtocolNumber = p.protocol()
-	return pkt
+func (w *wire) DeliverNetworkPacket(protocol tcpip.NetworkProtocolNumber, pkt *netstack.PacketBuffer) {
+	offloaded := w.SupportedGSO() == netstack.HostGSOSupported && w.link.Capabilities()&netstack.CapabilityRXChecksumOffload != 0
+	w.in.carryBurst(pkt, offloaded, func(pkt *netstack.PacketBuffer) {
+		w.trusted.Store(offloaded)
+		defer w.trusted.Store(false)
+		w.Endpoint.DeliverNetworkPacket(protocol, pkt)
+	}, func(single *netstack.PacketBuffer) {
+		w.Endpoint.DeliverNetworkPacket(single.NetworkProtocolNumber, single)
+	})
 }
 
 // lane is one direction of a link.
 type lane struct {
-	deliver func(packet) // keeps no reference to the packet
+	bursts tally // that went on whole
 
 	mu      sync.Mutex
 	filters []filter // guarded by mu, as is any state that is theirs alone
+	passed  []packet // guarded by mu
 }
 
 // filter may change a packet, and says whether it goes on.
 type filter func(packet) (passes bool)
 
-func (l *lane) carry(p packet) {
+// deliver lets a filter put a packet of its own ahead of the one that it was given.
+func (l *lane) deliver(p packet) { l.passed = append(l.passed, p) }
+
+// carry gives to onward whatever comes of the packets.
+func (l *lane) carry(packets []packet, onward func([]packet)) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	for _, passes := range l.filters {
-		if !passes(p) {
-			return
+	l.passed = nil
+	for _, p := range packets {
+		if p := slices.Clone(p); !slices.ContainsFunc(l.filters, func(passes filter) bool { return !passes(p) }) {
+			l.deliver(p)
 		}
 	}
-	l.deliver(p)
+	onward(l.passed)
+}
+
+// carryBurst calls whole if the filters leave pkt alone, and otherwise single
+// for each packet that they let through.
+func (l *lane) carryBurst(pkt *netstack.PacketBuffer, offloaded bool, whole, single func(*netstack.PacketBuffer)) {
+	packets := []packet{bytes.Join(pkt.AsSlices(), nil)}
+	if offloaded && packets[0].isTCP() {
+		packets = packets[0].cutBurst(int(pkt.GSOOptions.MSS))
+	}
+	l.carry(packets, func(passed []packet) {
+		if offloaded && slices.EqualFunc(passed, packets, slices.Equal) {
+			l.bursts.note(len(packets) > 1)
+			whole(pkt)
+			return
+		}
+		for _, p := range passed {
+			alone := netstack.NewPacketBuffer(netstack.PacketBufferOptions{Payload: buffer.MakeWithData(p)})
+			alone.NetworkProtocolNumber, alone.Owner = p.protocol(), pkt.Owner // and so its batch
+			single(alone)
+			alone.DecRef()
+		}
+	})
 }
 
 // add puts f after the filters that are there already.

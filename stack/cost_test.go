@@ -38,17 +38,13 @@ func (n *network) packets() uint64 {
 	return n.client.stats.SegmentsSent.Value() + n.server.stats.SegmentsSent.Value()
 }
 
-func TestTransferAllocatesNothingBeyondNetstack(t *testing.T) {
+func TestTransferAllocatesNothing(t *testing.T) {
 	if build, _ := debug.ReadBuildInfo(); slices.Contains(build.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
 		t.Skip("the race detector makes sync.Pool drop items")
 	}
 	n := piped(t)
 	exchange := exchanger(t, n, 1)
-	before := n.packets()
-	const runs = 1000
-	allocations := testing.AllocsPerRun(runs, exchange)
-	packets := (n.packets() - before) / runs
-	assert.LessOrEqual(t, allocations, float64(packets), "netstack makes one list for each packet that it hands to a link")
+	assert.Zero(t, testing.AllocsPerRun(1000, exchange))
 }
 
 // BenchmarkPacket gives the cost of a packet to both stacks together, netstack's

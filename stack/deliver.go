@@ -9,6 +9,7 @@ import (
 	netstack "gvisor.dev/gvisor/pkg/tcpip/stack"
 	"gvisor.dev/gvisor/pkg/waiter"
 
+	"github.com/subtcp/subtcp/internal/batch"
 	"github.com/subtcp/subtcp/internal/tcp"
 )
 
@@ -16,11 +17,13 @@ import (
 func (e *endpoint) HandlePacket(id netstack.TransportEndpointID, pkt *netstack.PacketBuffer) {
 	var seg tcp.Segment
 	if e.protocol.decode(pkt, &seg) {
-		e.receive(arrivalOf(id, pkt), &seg)
+		e.receive(arrivalOf(id, pkt), &seg, batch.Of(pkt))
 	}
 }
 
-func (e *endpoint) receive(from arrival, seg *tcp.Segment) {
+// receive leaves its answer until the end of the batch, if there is one and the
+// answer can wait.
+func (e *endpoint) receive(from arrival, seg *tcp.Segment, among *batch.Batch) {
 	e.mu.Lock()
 	switch {
 	case e.backlog != nil:
@@ -39,8 +42,20 @@ func (e *endpoint) receive(from arrival, seg *tcp.Segment) {
 			e.notified &^= waiter.ReadableEvents // a reader may have peeked, and be waiting for more
 		}
 		e.conn.Receive(e.protocol.clock.now(), seg)
-		e.settleAndUnlock()
+		if e.conn.CanWait(seg) && e.state == tcp.Established && (e.batched || among.Join(e)) {
+			e.batched = true
+			e.mu.Unlock()
+		} else {
+			e.settleAndUnlock()
+		}
 	}
+}
+
+// BatchEnded answers the packets of a batch, and wakes the application once.
+func (e *endpoint) BatchEnded() {
+	e.mu.Lock()
+	e.batched = false
+	e.settleAndUnlock()
 }
 
 // handOverAndUnlock ends TIME-WAIT for a new connection's SYN, if anyone is
@@ -58,7 +73,7 @@ func (e *endpoint) handOverAndUnlock(from arrival, syn *tcp.Segment) {
 	e.conn.Dismiss()
 	e.settleAndUnlock()
 	if listener != nil {
-		listener.receive(from, syn)
+		listener.receive(from, syn, nil)
 	} else {
 		forwarder.request(from, syn)
 	}

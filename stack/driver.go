@@ -1,18 +1,17 @@
 package stack
 
 import (
-	"sync"
-
+	"gvisor.dev/gvisor/pkg/tcpip"
 	netstack "gvisor.dev/gvisor/pkg/tcpip/stack"
 
 	"github.com/subtcp/subtcp/internal/tcp"
 	"github.com/subtcp/subtcp/pacing"
 )
 
-// maxBurst limits the segments that one caller sends. Over a link that answers
+// maxTurn limits the packets that one caller sends. Over a link that answers
 // at once, a fast transfer would otherwise keep the goroutine for good, and
 // that may be the one that runs every timer.
-const maxBurst = 256
+const maxTurn = 256
 
 // driver is the part of an endpoint that connects its tcp.Conn to the link and
 // the clock.
@@ -21,24 +20,21 @@ type driver struct {
 	timer timer
 	// wakeAt is the timer's setting, which may be earlier than needed.
 	wakeAt pacing.Time
-	// sending is set while a goroutine is in the loop of sendBurst.
+	// sending is set while a goroutine is in the loop of sendDue.
 	sending bool
+	// batched is set while a link's batch owes the endpoint a call to BatchEnded.
+	batched bool
+	// burstLimit is the most payload that the link takes in one burst, or zero.
+	burstLimit int
 	// state is the last one that was acted on.
 	state tcp.State
 }
-
-// outgoing is room for one segment.
-type outgoing struct {
-	segment tcp.Segment
-	payload [maxMSS]byte
-}
-
-var freeOutgoing = sync.Pool{New: func() any { return new(outgoing) }}
 
 // drive gives the endpoint its connection, and the route that it now owns.
 func (e *endpoint) drive(conn *tcp.Conn, route *netstack.Route) {
 	e.conn = conn
 	e.driver = driver{route: route, timer: e.protocol.clock.newTimer(e.wake), wakeAt: pacing.Never, state: conn.State()}
+	e.burstLimit = burstLimit(route)
 	e.notified = 0
 	if e.protocol.closed.Load() {
 		conn.Abort()
@@ -80,7 +76,7 @@ func (e *endpoint) settleAndUnlock() {
 
 // advance sends what is due, and arranges the next wake-up.
 func (e *endpoint) advance() {
-	if finished := e.sendBurst(); !finished {
+	if finished := e.sendDue(); !finished {
 		e.wakeBy(e.protocol.clock.now())
 		return
 	}
@@ -96,38 +92,56 @@ func (e *endpoint) advance() {
 	e.route = nil
 }
 
-// sendBurst releases mu around each packet, because a link may hand us the
+// sendDue releases mu around each packet, because a link may hand us the
 // answer before it returns. Whoever enters meanwhile leaves the sending to this
 // loop, which keeps the segments in order and the call stack shallow.
-func (e *endpoint) sendBurst() (finished bool) {
+func (e *endpoint) sendDue() (finished bool) {
 	e.sending = true
 	out := freeOutgoing.Get().(*outgoing)
 	defer func() {
 		freeOutgoing.Put(out)
 		e.sending = false
 	}()
-	for range maxBurst {
-		if !e.conn.Emit(e.protocol.clock.now(), &out.segment, out.payload[:]) {
+	for range maxTurn {
+		to, ok := e.compose(out)
+		if !ok {
 			return true
 		}
-		e.checkLinkMTU(&out.segment)
-		to := envelope{e.route, e.info.ID.LocalPort, e.info.ID.RemotePort, e.settings.ip, e.socket.options.GetMark()}
 		e.mu.Unlock()
-		e.protocol.send(to, &out.segment)
+		e.protocol.send(to, out)
 		e.mu.Lock()
 	}
 	return false
 }
 
+// compose fills out with the next segment or burst, if one is due.
+func (e *endpoint) compose(out *outgoing) (to envelope, ok bool) {
+	now, seg, space := e.protocol.clock.now(), &out.segment, out.space.AsSlice()
+	if !e.conn.Emit(now, seg, space) {
+		return to, false
+	}
+	to = envelope{e.route, e.info.ID.LocalPort, e.info.ID.RemotePort, e.settings.ip, e.socket.options.GetMark(), false}
+	if e.conn.MayNeedFragments(seg) {
+		to.ip.discovery = tcpip.PMTUDiscoveryDont
+	}
+	out.segmentSize = len(seg.Payload)
+	if to.offload = e.checkLinkMTU(seg) && e.burstLimit > 0; to.offload {
+		e.conn.Extend(now, seg, space[:e.burstLimit])
+	}
+	return to, true
+}
+
 // checkLinkMTU notices that our own link has narrowed. Netstack would not say
 // so: it fragments what is too large, even with DF set.
-func (e *endpoint) checkLinkMTU(seg *tcp.Segment) {
+func (e *endpoint) checkLinkMTU(seg *tcp.Segment) (fits bool) {
 	if len(seg.Payload) == 0 {
-		return
+		return true
 	}
 	if mtu := e.route.MTU(); seg.HeaderSize()+len(seg.Payload) > int(mtu) {
 		e.conn.TooBig(seg.Seq, mssFor(mtu))
+		return false
 	}
+	return true
 }
 
 // wakeBy leaves the timer alone when the deadline moves later, as the

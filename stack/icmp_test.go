@@ -2,6 +2,7 @@
 package stack
 
 import (
+	"fmt"
 	"net/netip"
 	"syscall"
 	"testing"
@@ -128,6 +129,19 @@ func TestPathMTUFallsInMidTransfer(t *testing.T) {
 		simulateCase(t, address+" without", func(t *testing.T, n *network) {
 			lost, _ := narrowed(t, n, func(w *wire) { w.setFilter(func(p packet) bool { return len(p) <= narrow }) })
 			assert.InDelta(t, mtu-narrow+8, lost, 8)
+		})
+	}
+}
+
+func TestPathNarrowerThanTheSafeSizeFragments(t *testing.T) {
+	const narrow = 296
+	for _, size := range []int{400, 20_000} {
+		simulateCase(t, fmt.Sprint(size), func(t *testing.T, n *network) {
+			client, server := n.open()
+			n.client.wire.setFilter(func(p packet) bool {
+				return len(p) <= narrow || header.IPv4(p).Flags()&header.IPv4FlagDontFragment == 0
+			})
+			transfer(t, client, server, size)
 		})
 	}
 }

@@ -86,7 +86,7 @@ func TestFailedSendIsALoss(t *testing.T) {
 // Each segment makes the receiver read it and the sender write another, all
 // within the first Write, as a fast transfer on other cores would.
 func TestEndlessTransferOverLoopbackLetsTheCallerGo(t *testing.T) {
-	const endless = 100 * maxBurst
+	const endless = 100 * maxTurn
 	link, _ := pipe.New("", "", mtu)
 	h := newHost(t, link, Config{Addresses: serverAddresses}, new(faketime.NullClock))
 	client, server := (&network{client: h, server: h}).open()
@@ -100,5 +100,5 @@ func TestEndlessTransferOverLoopbackLetsTheCallerGo(t *testing.T) {
 	server.endpoint.queue.EventRegister(&entry)
 	defer server.endpoint.queue.EventUnregister(&entry)
 	write(t, client, []byte("x"))
-	assert.EqualValues(t, maxBurst, segments.Load())
+	assert.EqualValues(t, maxTurn, segments.Load())
 }

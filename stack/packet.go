@@ -1,7 +1,6 @@
 package stack
 
 import (
-	"gvisor.dev/gvisor/pkg/buffer"
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/checksum"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
@@ -22,7 +21,7 @@ func (p *protocol) decode(pkt *netstack.PacketBuffer, seg *tcp.Segment) bool {
 		p.stats.InvalidSegmentsReceived.Increment()
 		return false
 	}
-	seg.Payload, _ = pkt.Data().PullUp(pkt.Data().Size())
+	seg.Payload = payloadOf(pkt)
 
 	var source, destination tcpip.Address
 	var class uint8
@@ -40,11 +39,22 @@ func (p *protocol) decode(pkt *netstack.PacketBuffer, seg *tcp.Segment) bool {
 		p.stats.ChecksumErrors.Increment()
 		return false
 	}
-	p.stats.ValidSegmentsReceived.Increment()
+	p.stats.ValidSegmentsReceived.IncrementBy(segmentsIn(len(seg.Payload), int(pkt.GSOOptions.MSS)))
 	if seg.Has(tcp.RST) {
 		p.stats.ResetsReceived.Increment()
 	}
 	return true
+}
+
+// payloadOf avoids PullUp where it can, as that copies a buffer that is shared.
+func payloadOf(pkt *netstack.PacketBuffer) []byte {
+	size := pkt.Data().Size()
+	views, _ := pkt.AsViewList()
+	if last := views.Back().AsSlice(); len(last) >= size {
+		return last[len(last)-size:]
+	}
+	payload, _ := pkt.Data().PullUp(size)
+	return payload
 }
 
 // envelope is all that a segment needs to become a packet.
@@ -53,20 +63,21 @@ type envelope struct {
 	localPort, remotePort uint16
 	ip                    ipSettings
 	mark                  uint32
+	// offload leaves the checksum, and the cutting up of a burst, to the link.
+	offload bool
 }
 
 // send may deliver the segment, and the answer to it, before it returns, as a
 // loopback link does. The caller must hold no lock. A failure is a lost packet
 // like any other.
-func (p *protocol) send(to envelope, seg *tcp.Segment) {
-	options := netstack.PacketBufferOptions{
+func (p *protocol) send(to envelope, out *outgoing) {
+	seg := &out.segment
+	pkt := netstack.NewPacketBuffer(netstack.PacketBufferOptions{
 		ReserveHeaderBytes: int(to.route.MaxHeaderLength()) + seg.HeaderSize(),
 		Mark:               to.mark,
-	}
-	if len(seg.Payload) > 0 {
-		options.Payload = buffer.MakeWithData(seg.Payload)
-	}
-	pkt := netstack.NewPacketBuffer(options)
+		Payload:            out.lend(),
+	})
+	defer out.reclaim()
 	defer pkt.DecRef()
 	pkt.TransportProtocolNumber = header.TCPProtocolNumber
 	pkt.Owner = to.ip.owner
@@ -74,8 +85,10 @@ func (p *protocol) send(to envelope, seg *tcp.Segment) {
 
 	h := header.TCP(pkt.TransportHeader().Push(seg.HeaderSize()))
 	seg.EncodeHeader(h, to.localPort, to.remotePort)
-	if to.route.RequiresTXTransportChecksum() {
-		pseudo := to.route.PseudoHeaderChecksum(header.TCPProtocolNumber, uint16(len(h)+len(seg.Payload)))
+	if pseudo := to.route.PseudoHeaderChecksum(header.TCPProtocolNumber, uint16(len(h)+len(seg.Payload))); to.offload {
+		h.SetChecksum(pseudo)
+		pkt.GSOOptions = offloadFor(to.route, out.segmentSize)
+	} else if to.route.RequiresTXTransportChecksum() {
 		h.SetChecksum(^h.CalculateChecksum(checksum.Checksum(seg.Payload, pseudo)))
 	}
 
@@ -83,7 +96,7 @@ func (p *protocol) send(to envelope, seg *tcp.Segment) {
 		p.stats.SegmentSendErrors.Increment()
 		return
 	}
-	p.stats.SegmentsSent.Increment()
+	p.stats.SegmentsSent.IncrementBy(segmentsIn(len(seg.Payload), out.segmentSize))
 	if seg.Has(tcp.RST) {
 		p.stats.ResetsSent.Increment()
 	}
@@ -115,8 +128,7 @@ func (p *protocol) reply(from arrival, compose func(*netstack.Route) tcp.Segment
 		return
 	}
 	defer route.Release()
-	seg := compose(route)
-	p.send(envelope{route: route, localPort: from.id.LocalPort, remotePort: from.id.RemotePort, ip: defaultIP}, &seg)
+	p.send(envelope{route: route, localPort: from.id.LocalPort, remotePort: from.id.RemotePort, ip: defaultIP}, &outgoing{segment: compose(route)})
 }
 
 // refuse answers seg with a reset.

@@ -40,11 +40,7 @@ func (s ipSettings) params(route *netstack.Route, seg *tcp.Segment) netstack.Net
 	params := netstack.NetworkHeaderParams{Protocol: header.TCPProtocolNumber, TTL: route.DefaultTTL()}
 	if route.NetProto() == header.IPv4ProtocolNumber {
 		params.TTL, params.TOS = cmp.Or(s.ttl, params.TTL), s.tos
-		// We never go below the safe size, so on a narrower path routers must
-		// be free to fragment it. A bare header fits anywhere, and DF spares
-		// netstack drawing a random IP ID for it.
-		mayNeedFragments := len(seg.Payload) > 0 && seg.HeaderSize()+len(seg.Payload) <= header.TCPMinimumSize+tcp.SafeMSSv4
-		params.DF = s.discovery != tcpip.PMTUDiscoveryDont && !mayNeedFragments
+		params.DF = s.discovery != tcpip.PMTUDiscoveryDont
 	} else {
 		params.TOS = s.trafficClass
 		if s.hopLimit != tcpip.UseDefaultIPv6HopLimit {

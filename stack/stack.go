@@ -7,7 +7,7 @@
 // and Listen.
 //
 // The package only binds the protocol to netstack and to a clock. Of this
-// module it imports cc, pacing and internal/tcp.
+// module it imports cc, pacing, internal/tcp and internal/batch.
 package stack
 
 import (
@@ -90,7 +90,7 @@ func checkAddresses(addresses []netip.Prefix, mtu uint32) error {
 // link. Netstack's HandleLocal would be shorter, but in promiscuous mode, which a
 // Forwarder needs, it takes every sender for the stack itself and drops the packet.
 func (s *Stack) attach(link netstack.LinkEndpoint, addresses []netip.Prefix) error {
-	if err := s.netstack.CreateNIC(linkNIC, link); err != nil {
+	if err := s.netstack.CreateNICWithOptions(linkNIC, link, netstack.NICOptions{QDisc: noQueue{link}}); err != nil {
 		link.Close()
 		return fmt.Errorf("attach the link: %w", toError(err))
 	}

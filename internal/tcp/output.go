@@ -123,12 +123,16 @@ func (c *Conn) maySendShort(size, unsent int) bool {
 func (c *Conn) payloadOf(s span) span { return span{s.start, min(s.end, c.snd.fin)} }
 
 func (c *Conn) transmit(now pacing.Time, seg *Segment, scratch []byte, s span) {
-	c.board.add(now, s)
-	c.snd.nxt = s.end
-	c.path.onSent(c.payloadOf(s))
+	c.recordNew(now, s)
 	c.noteReply(now)
 	c.fillData(now, seg, scratch, s)
 	c.markNewData(seg)
+}
+
+func (c *Conn) recordNew(now pacing.Time, s span) {
+	c.board.add(now, s)
+	c.snd.nxt = s.end
+	c.path.onSent(c.payloadOf(s))
 }
 
 func (c *Conn) retransmit(now pacing.Time, seg *Segment, scratch []byte, i index) {
@@ -147,6 +151,11 @@ func (c *Conn) fillData(now pacing.Time, seg *Segment, scratch []byte, s span) {
 	c.fillHeader(now, seg, s.start)
 	seg.Payload = scratch[:c.payloadOf(s).size()]
 	c.snd.buffer.load(s.start, seg.Payload)
+	c.noteSent(now, seg, s)
+}
+
+// noteSent accounts for the segment s, which seg ends with.
+func (c *Conn) noteSent(now pacing.Time, seg *Segment, s span) {
 	if s.end > c.snd.fin {
 		seg.Flags |= FIN
 	}
@@ -164,4 +173,13 @@ func (c *Conn) fillData(now pacing.Time, seg *Segment, scratch []byte, s span) {
 	if !c.timers.running(giveUpTimer) {
 		c.restartGiveUp(now)
 	}
+}
+
+// MayNeedFragments reports whether routers must be free to fragment seg. We
+// never go below the safe size, so on a narrower path nothing else would get a
+// small segment through. That waits for a sign of trouble, as a packet that may
+// be fragmented needs a random IP ID, which netstack allocates to draw.
+func (c *Conn) MayNeedFragments(seg *Segment) bool {
+	small := len(seg.Payload) > 0 && len(seg.Payload) <= c.path.floor
+	return small && (c.path.mss <= c.path.floor || c.counts[Retransmitted] > 0)
 }

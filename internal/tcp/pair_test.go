@@ -31,6 +31,10 @@ type pair struct {
 	meddle func(*transit)
 	// thorough also audits each connection's bookkeeping at every step.
 	thorough bool
+	// bursts makes the ends send bursts, which the path cuts up. merges makes
+	// them receive what arrives together as one segment, or as one batch.
+	bursts, merges bool
+	longestBurst   int
 
 	travelling []*transit // by time of arrival
 	scratch    []byte
@@ -160,6 +164,8 @@ func (p *pair) wakeAt(e *end) pacing.Time {
 func (p *pair) deliver(arrived *transit) {
 	to := arrived.from.peer
 	switch {
+	case to.Conn != nil && p.merges:
+		p.receiveBatch(to, arrived)
 	case to.Conn != nil:
 		to.Receive(p.clock(), &arrived.Segment)
 	case arrived.IsOpening():
@@ -182,10 +188,16 @@ func (p *pair) serve(e *end) {
 	}
 	var seg Segment
 	for sndNxt := e.snd.nxt; e.Emit(p.clock(), &seg, p.scratch); sndNxt = e.snd.nxt {
+		size := len(seg.Payload)
+		if p.bursts {
+			p.longestBurst = max(p.longestBurst, e.Extend(p.clock(), &seg, p.scratch))
+		}
 		if e.snd.nxt > sndNxt && len(seg.Payload) > 0 && e.payloadOf(span{sndNxt, e.snd.nxt}).end > e.snd.edge {
 			require.FailNow(p.t, "sent new data past the peer's window")
 		}
-		p.send(e, &seg)
+		for _, piece := range cut(seg, size) {
+			p.send(e, &piece)
+		}
 	}
 	if e.Deadline() <= p.clock() {
 		require.FailNow(p.t, "the deadline has already passed", "%+v", e.timers)

@@ -133,6 +133,7 @@ func TestAnyScheduleOfFaults(t *testing.T) {
 		p.tick = oneOf(t, "tick", 0, 0, 500*time.Microsecond)
 		p.gap = oneOf(t, "gap", 0, 300*time.Microsecond)
 		p.memory.limit = oneOf[int64](t, "memory", 1<<40, 1<<40, 40000, 0)
+		p.bursts, p.merges = rapid.Bool().Draw(t, "bursts"), rapid.Bool().Draw(t, "merges")
 		drawEnd(t, p.client())
 		drawEnd(t, p.server())
 		p.cast(rapid.SliceOfN(spells, 0, 6).Draw(t, "schedule"), rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "dice"), 0)))

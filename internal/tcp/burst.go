@@ -1,0 +1,59 @@
+package tcp
+
+import (
+	"time"
+
+	"github.com/subtcp/subtcp/pacing"
+)
+
+// burstTime is how much data a burst holds, at the rate W/R. A link sends a
+// burst as one, so this is about the most that it can delay another flow by.
+const burstTime = 250 * time.Microsecond
+
+// Extend makes a burst of seg, which Emit has just filled from scratch. It
+// appends the segments that Emit would send next, as many as scratch holds, and
+// returns how many there are in all. Each is as long as the first, except that
+// the last may be shorter. The link must give PSH and FIN to the last alone, and
+// the rest of the header to all.
+//
+// Nothing leaves sooner or later for being in a burst.
+func (c *Conn) Extend(now pacing.Time, seg *Segment, scratch []byte) (segments int) {
+	if !c.mayLeadBurst(seg) {
+		return 1
+	}
+	limit := min(len(scratch), c.congestion.window.Scale(int64(burstTime), int64(c.rtt.forDelay())).Bytes())
+	burst := span{c.snd.nxt - pos(c.path.mss), c.snd.nxt}
+	for segments = 1; burst.size() == segments*c.path.mss && !seg.Has(PSH); segments++ {
+		next := c.nextNew(now)
+		size := c.payloadOf(next).size()
+		if size <= 0 || size > c.path.mss || burst.size()+size > limit || c.departure(next.size()) > now {
+			break
+		}
+		c.recordNew(now, next)
+		c.noteSent(now, seg, next)
+		c.count(SegmentSent)
+		burst.end += pos(size)
+	}
+	if segments > 1 {
+		seg.Payload = scratch[:burst.size()]
+		c.snd.buffer.load(burst.start+pos(c.path.mss), seg.Payload[c.path.mss:])
+		c.armTailProbe(now)
+	}
+	return segments
+}
+
+// mayLeadBurst admits only a whole segment of new data, so that all of a burst
+// has the same ECN field. CWR goes alone: links disagree on whether to repeat it
+// in each segment, as AccECN's counter needs, or to clear it, as RFC 3168 does.
+func (c *Conn) mayLeadBurst(seg *Segment) bool {
+	return len(seg.Payload) == c.path.mss && !seg.Flags.Intersects(PSH|FIN|CWR) &&
+		c.board.len() > 0 && c.board.flight.last == c.board.end-1 && !c.board.at(c.board.end-1).resent &&
+		c.board.lost.bytes == 0
+}
+
+// CanWait reports whether Emit may be put off until the packets that are
+// already waiting behind seg have been received, so that one ACK, or one burst,
+// answers them all. Whatever tells of congestion is answered by itself.
+func (c *Conn) CanWait(seg *Segment) bool {
+	return c.state == Established && seg.ECN != CE && !c.ecn.ece && c.acks.earlier == 0 && !c.reassembly.hasReport()
+}

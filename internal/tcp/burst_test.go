@@ -1,0 +1,147 @@
+package tcp
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"reflect"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"gvisor.dev/gvisor/pkg/tcpip/seqnum"
+	"pgregory.net/rapid"
+)
+
+// cut does a link's part in sending a burst. Like Linux, it clears CWR after the
+// first segment, which would spoil a counter of AccECN.
+func cut(burst Segment, size int) (pieces []Segment) {
+	for len(burst.Payload) > size {
+		piece := burst
+		piece.Payload, piece.Flags = burst.Payload[:size], burst.Flags&^(PSH|FIN)
+		pieces = append(pieces, piece)
+		burst.Seq, burst.Payload, burst.Flags = burst.Seq.Add(seqnum.Size(size)), burst.Payload[size:], burst.Flags&^CWR
+	}
+	return append(pieces, burst)
+}
+
+// merge does a link's part in receiving one, and reports whether next could join.
+func merge(burst, next *Segment) bool {
+	a, b := *burst, *next
+	a.Seq, b.Flags = a.Seq.Add(seqnum.Size(len(a.Payload))), b.Flags&^PSH
+	a.Payload, b.Payload = nil, nil
+	if len(burst.Payload) == 0 || len(next.Payload) == 0 || a.Has(CWR) || !reflect.DeepEqual(a, b) {
+		return false
+	}
+	burst.Payload, burst.Flags = slices.Concat(burst.Payload, next.Payload), next.Flags
+	return true
+}
+
+// receiveBatch takes first, and as many of the segments that arrive with it as
+// can go unanswered.
+func (p *pair) receiveBatch(to *end, first *transit) {
+	waiting := func() bool {
+		return len(p.travelling) > 0 && p.travelling[0].arrival == p.now && p.travelling[0].from == first.from
+	}
+	for seg := first.Segment; ; seg, p.travelling = p.travelling[0].Segment, p.travelling[1:] {
+		for waiting() && merge(&seg, &p.travelling[0].Segment) {
+			p.travelling = p.travelling[1:]
+		}
+		if to.Receive(p.clock(), &seg); !to.CanWait(&seg) || !waiting() {
+			return
+		}
+	}
+}
+
+// Since no packet changes, neither does any queue.
+func TestBurstsChangeNothingOnTheWire(t *testing.T) {
+	longest := 0
+	rapid.Check(t, func(t *rapid.T) {
+		var drawn [2]end
+		for i := range drawn {
+			drawn[i] = *newPair(t, 0).ends[i]
+			drawEnd(t, &drawn[i])
+		}
+		rtt := oneOf(t, "rtt", 20*time.Microsecond, 400*time.Microsecond)
+		schedule, dice := rapid.SliceOfN(spells, 0, 2).Draw(t, "schedule"), rapid.Uint64().Draw(t, "dice")
+
+		transcript := func(bursts bool) (sent []transit) {
+			p := newPair(t, rtt)
+			p.bursts = bursts
+			for i, e := range p.ends {
+				peer := e.peer
+				*e = drawn[i]
+				e.peer = peer
+			}
+			// An ICMP message in the middle of a burst is too prompt to be real.
+			for i := range schedule {
+				schedule[i].SendsICMP = false
+			}
+			p.cast(schedule, rand.New(rand.NewPCG(dice, 0)))
+			misbehave := p.meddle
+			p.meddle = func(s *transit) {
+				sent = append(sent, transit{Segment: s.Segment, arrival: s.arrival})
+				misbehave(s)
+			}
+			p.dial(p.client())
+			p.runUntil(p.finished, time.Second)
+			longest = max(longest, p.longestBurst)
+			return sent
+		}
+		require.True(t, reflect.DeepEqual(transcript(false), transcript(true)))
+	})
+	assert.Greater(t, longest, 16, "segments in the longest burst")
+}
+
+// bursts returns how many segments are in each burst that leaves now.
+func (c *script) bursts() (sizes []int) {
+	scratch := make([]byte, 40*mss)
+	for seg := (Segment{}); c.Emit(c.now, &seg, scratch); {
+		sizes = append(sizes, c.Extend(c.now, &seg, scratch))
+	}
+	return sizes
+}
+
+func TestBurstsShrinkWithTheRate(t *testing.T) {
+	for rtt, want := range map[time.Duration]int{100 * time.Microsecond: 40, ms: 15, 5 * ms: 3, 10 * ms: 1, 100 * ms: 1} {
+		t.Run(fmt.Sprint(rtt), func(t *testing.T) {
+			c := established(t, withRTT(rtt), withFixedWindow(60))
+			c.write(60 * mss)
+			assert.Equal(t, want, slices.Max(c.bursts()))
+			assert.Equal(t, at(60), c.snd.nxt)
+		})
+	}
+}
+
+func TestCWRAndRepairsLeaveAlone(t *testing.T) {
+	c := established(t, withRTT(100*time.Microsecond), withFixedWindow(10))
+	c.write(30 * mss)
+	assert.Equal(t, []int{10}, c.bursts())
+
+	c.receive(0, ack(at(10)).with(ECE))
+	assert.Equal(t, []int{1, 9}, c.bursts())
+
+	c.receive(0, ack(at(10)).sack(at(12), at(20)))
+	assert.Equal(t, []int{1, 1, 1}, c.bursts()[:3], "two repairs, and CWR")
+}
+
+func TestOnlyOrdinarySegmentsCanWaitForAnAnswer(t *testing.T) {
+	for name, want := range map[string]struct {
+		packet
+		canWait bool
+	}{
+		"data":        {segment(1), true},
+		"an ACK":      {ack(1), true},
+		"a mark":      {segment(1).marked(), false},
+		"past a hole": {segment(2), false},
+		"a duplicate": {segment(0), false},
+		"a FIN":       {fin(at(1)), false},
+	} {
+		c := established(t)
+		c.receive(0, segment(0))
+		seg := c.fromPeer(want.packet)
+		c.Receive(c.now, seg)
+		assert.Equal(t, want.canWait, c.CanWait(seg), name)
+	}
+}

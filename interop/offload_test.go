@@ -1,0 +1,97 @@
+package interop_test
+
+import (
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"gvisor.dev/gvisor/pkg/sync"
+	netstack "gvisor.dev/gvisor/pkg/tcpip/stack"
+	netstacktcp "gvisor.dev/gvisor/pkg/tcpip/transport/tcp"
+
+	"github.com/subtcp/subtcp/stack"
+)
+
+// tcp is either of the two that a netstack can have.
+type tcp struct {
+	name    string
+	factory netstack.TransportProtocolFactory
+}
+
+func (t tcp) String() string { return t.name }
+
+var tcps = []tcp{{"subtcp", stack.NewProtocol}, {"netstack", netstacktcp.NewProtocol}}
+
+// The router cuts up each burst, and finishes its checksums, for Linux to check.
+func TestEitherTCPsBurstsSurviveSegmentation(t *testing.T) {
+	eachPair(t, tcps, ipVersions, func(t subtest, tcp tcp, v ipVersion) {
+		path := newRoutedPath(t)
+		w := newWire(path.router.openTUN())
+		us := newNetstackHost(t, newNetstack(tcp.factory), w, ourAddresses)
+		ours, theirs := connect(t, us.host, path.linux.host, v)
+		transferUntilBursts(t, ours, theirs, &w.out)
+		assert.Zero(t, path.linux.counter("InCsumErrors"))
+	})
+}
+
+func TestEitherTCPTakesTheKernelsBursts(t *testing.T) {
+	eachPair(t, tcps, ipVersions, func(t subtest, tcp tcp, v ipVersion) {
+		linux := newLinuxHost(t, peerAddresses)
+		w := newWire(linux.openTUN())
+		us := newNetstackHost(t, newNetstack(tcp.factory), w, ourAddresses)
+		ours, theirs := connect(t, us.host, linux.host, v)
+		transferUntilBursts(t, theirs, ours, &w.in)
+		assert.Zero(t, us.Stats().TCP.ChecksumErrors.Value())
+	})
+}
+
+// transferUntilBursts goes on for as long as a busy machine keeps the rate too
+// low for bursts, or until the connection's deadline.
+func transferUntilBursts(t subtest, from, to conn, through *lane) {
+	t.Helper()
+	for through.bursts.Load() < 10 {
+		require.NoError(t, transfer(from, to, 200<<10))
+	}
+}
+
+func TestTransferWithoutOffloads(t *testing.T) {
+	eachPair(t, []sender{reno, dctcp}, []fault{noFault, everyFault}, func(t subtest, s sender, faults fault) {
+		linux := newLinuxHost(t, peerAddresses)
+		linux.plainLink = true
+		r := newRig(t, s.config, linux.openTUN(), linux.host)
+		transferCase{openings[int(faults)%len(openings)], s, faults, allExtensions}.run(t, r)
+		assert.Zero(t, r.in.bursts.Load()+r.out.bursts.Load())
+	})
+}
+
+// The kernel's end is Go's too, and allocates nothing either.
+func TestNoAllocationPerPacket(t *testing.T) {
+	if sync.RaceEnabled {
+		t.Skip("the race detector makes sync.Pool drop items")
+	}
+	for _, plain := range []bool{false, true} {
+		linux := newLinuxHost(t, peerAddresses)
+		linux.plainLink = plain
+		s, err := stack.New(linux.openTUN(), stack.Config{Addresses: ourAddresses})
+		require.NoError(t, err)
+		t.Cleanup(func() { _ = s.Close() })
+		ours, theirs := connect(t, host{ourAddresses, s.DialContext, s.Listen}, linux.host, v4)
+
+		for _, size := range []int{100, 60_000} {
+			message := make([]byte, size)
+			move := func(from, to conn) {
+				n, err := from.Write(message)
+				for read := 0; n > 0 && err == nil; n -= read {
+					read, err = to.Read(message[:n])
+				}
+				if err != nil {
+					t.Fatal(err)
+				}
+			}
+			assert.Zero(t, testing.AllocsPerRun(200, func() {
+				move(ours, theirs)
+				move(theirs, ours)
+			}), "for %d bytes each way; plain link: %v", size, plain)
+		}
+	}
+}
