@@ -61,6 +61,17 @@ func TestRunsSideBySideFallBelowOneSegment(t *testing.T) {
 	assert.Equal(t, before, s.hostState())
 }
 
+func TestRunAsksForSegmentsThatFitTheUplink(t *testing.T) {
+	s := newSite(t)
+	s.serveWeb()
+	s.sh(s.host, "ip link set eth0 mtu 1400")
+	fitting := s.count("meta nfproto . tcp option maxseg size { ipv4 . 1360, ipv6 . 1340 }")
+	for i, family := range siteFamilies {
+		assert.Equal(t, family.host+" 100000\n", s.sh(s.host, "head -c 100000 /dev/zero | subtcp run -- "+quietCurl+"--data-binary @- http://"+family.far))
+		assert.Equal(t, i+1, fitting())
+	}
+}
+
 func TestRunCarriesIperf3(t *testing.T) {
 	s := newSite(t)
 	testenv.Tool(t, "iperf3")

@@ -36,6 +36,9 @@ func run(ctx context.Context, ns *netns.Namespace, command Command) error {
 	if err != nil {
 		return explainStart(command.Args[0], err)
 	}
+	for len(signals) > 0 { // they came before the command was in the group
+		_ = cmd.Process.Signal(<-signals)
+	}
 	ended := make(chan struct{})
 	go func() {
 		defer close(ended)

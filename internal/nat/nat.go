@@ -7,7 +7,8 @@
 //
 // It turns on forwarding where that is off, and keeps one nftables table, "inet
 // subtcp", which masquerades the device and stops the host from routing for
-// anyone else. Only addresses and ports are rewritten, so ECN passes both ways.
+// anyone else. Only addresses, ports and too large an MSS are rewritten, so ECN
+// passes both ways.
 //
 // All gateways of a host share the table, and its comments record what they have
 // changed. The last to close undoes it all, for killed predecessors too.

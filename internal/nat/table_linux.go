@@ -77,6 +77,8 @@ func (l ledger) rules() (rules []*nftables.Rule) {
 		outbound := slices.Concat(from(g.device), address(source, g.network))
 		inbound := slices.Concat(to(g.device), address(destination, g.network))
 		add(postrouting, "", outbound, clause{&expr.Masq{}})
+		add(forward, "", outbound, clampMSS)
+		add(forward, "", inbound, clampMSS)
 		// What conntrack cannot place is not translated, and would leak our address.
 		add(forward, "", outbound, state(expr.CtStateBitINVALID), drop)
 		add(forward, fmt.Sprintf(grantComment, g.device, g.network), outbound, accept)
@@ -102,6 +104,19 @@ var (
 	accept = clause{&expr.Verdict{Kind: expr.VerdictAccept}}
 	drop   = clause{&expr.Verdict{Kind: expr.VerdictDrop}}
 )
+
+// clampMSS lowers a SYN's MSS to fit the route, as the host's own TCP would.
+// Behind a VPN or PPPoE the peer may otherwise never learn why its segments vanish.
+var clampMSS = slices.Concat(meta(expr.MetaKeyL4PROTO, []byte{unix.IPPROTO_TCP}), clause{
+	&expr.Payload{DestRegister: 1, Base: expr.PayloadBaseTransportHeader, Offset: tcpFlagsOffset, Len: 1},
+	mask([]byte{tcpFlagSYN}),
+	&expr.Cmp{Register: 1, Data: []byte{tcpFlagSYN}},
+	&expr.Rt{Register: 1, Key: expr.RtTCPMSS},
+	&expr.Byteorder{SourceRegister: 1, DestRegister: 1, Op: expr.ByteorderHton, Len: 2, Size: 2},
+	&expr.Exthdr{SourceRegister: 1, Op: expr.ExthdrOpTcpopt, Type: tcpOptionMSS, Offset: 2, Len: 2},
+})
+
+const tcpFlagsOffset, tcpFlagSYN, tcpOptionMSS = 13, 0x02, 2
 
 func family(protocol byte) clause { return meta(expr.MetaKeyNFPROTO, []byte{protocol}) }
 func from(device int) clause      { return meta(expr.MetaKeyIIF, word(uint32(device))) }
