@@ -29,6 +29,8 @@ var proxyRoutes = []proxyRoute{
 	{"forward IPv4", "--forward 127.0.0.1:5201=10.77.0.1:80", "127.0.0.1:5201", "10.77.0.1:80"},
 	{"reverse IPv4", "--reverse 8080=127.0.0.1:80 --cc dctcp --mtu 576", "10.77.0.2:8080", "127.0.0.1:80"},
 	{"forward IPv6", "--net fd77::/64 --forward [::1]:5201=[fd77::1]:80 --min-window 2", "[::1]:5201", "[fd77::1]:80"},
+	{"upstream IPv4", "--upstream direct --allow-loopback", "10.77.0.2:80", "127.0.0.1:80"},
+	{"upstream IPv6", "--net fd77::/64 --upstream direct --allow-loopback --no-offload --no-ecn", "[fd77::2]:80", "[::1]:80"},
 	{"reverse IPv6", "--net 10.77.0.0/24 --net fd77::/64 --reverse 8080=[::1]:80 --mtu 9000", "[fd77::2]:8080", "[::1]:80"},
 }
 
@@ -46,14 +48,16 @@ func eachProxyRoute(t *testing.T, test func(proxyRig)) {
 	for _, route := range proxyRoutes {
 		t.Run(route.name, func(t *testing.T) {
 			t.Parallel()
-			ns := testenv.Namespace(t)
-			proxy := testenv.StartProxy(t, ns, strings.Fields(route.flags)...)
-			listener, err := ns.Listen("tcp", route.exit)
-			require.NoError(t, err)
-			defer listener.Close()
-			test(proxyRig{route, t, ns, proxy, listener.(*net.TCPListener)})
+			test(newProxyRig(t, route))
 		})
 	}
+}
+
+func newProxyRig(t *testing.T, route proxyRoute) proxyRig {
+	t.Helper()
+	ns := testenv.Namespace(t)
+	proxy := testenv.StartProxy(t, ns, strings.Fields(route.flags)...)
+	return proxyRig{route, t, ns, proxy, proxyListen(t, ns, route.exit)}
 }
 
 // connect returns the ends of a connection that has carried a byte, and so is
@@ -142,7 +146,11 @@ func TestProxyResetsTheClientOfARefusedTarget(t *testing.T) {
 			require.NoError(t, client.SetDeadline(time.Now().Add(testenv.Patience)))
 			_, err = io.ReadAll(client)
 		}
-		assert.ErrorIs(t, err, syscall.ECONNRESET)
+		if strings.Contains(rig.flags, "--upstream") { // which dials before it accepts
+			assert.ErrorIs(t, err, syscall.ECONNREFUSED)
+		} else {
+			assert.ErrorIs(t, err, syscall.ECONNRESET)
+		}
 		rig.proxy.Await("refused")
 	})
 }
@@ -159,4 +167,55 @@ func TestProxyResetsBothEndsWhenItStops(t *testing.T) {
 		status, _ := rig.proxy.Finish()
 		assert.Zero(t, status)
 	})
+}
+
+func TestProxyPassesAResetThatFollowsAHalfClose(t *testing.T) {
+	eachProxyRoute(t, func(rig proxyRig) {
+		t := rig.t
+		for quitter := range 2 {
+			var ends [2]*net.TCPConn
+			ends[0], ends[1] = rig.connect()
+			require.NoError(t, proxyTransfer(ends[quitter], ends[1-quitter], 1000, 1))
+			require.NoError(t, errors.Join(ends[quitter].SetLinger(0), ends[quitter].Close()))
+			// The other end stays silent, and a read would only repeat the end of file.
+			require.Eventually(t, func() bool {
+				_, err := ends[1-quitter].Write(nil) // which sends nothing
+				return errors.Is(err, syscall.EPIPE)
+			}, testenv.Patience, time.Millisecond)
+		}
+	})
+}
+
+func TestProxyDrainsOnSIGTERM(t *testing.T) {
+	eachProxyRoute(t, func(rig proxyRig) {
+		t := rig.t
+		client, server := rig.connect()
+		require.NoError(t, rig.proxy.Process.Signal(syscall.SIGTERM))
+		rig.proxy.Await("draining: connections=1")
+		_, err := rig.ns.Dial(t.Context(), "tcp", rig.entry)
+		assert.ErrorIs(t, err, syscall.ECONNREFUSED)
+
+		require.NoError(t, proxyTransfer(server, client, 1_000_000, 1))
+		require.NoError(t, proxyTransfer(client, server, 1_000_000, 2))
+		status, log := rig.proxy.Finish()
+		assert.Zero(t, status)
+		assert.NotContains(t, log, "resetting")
+	})
+}
+
+func TestProxyEndsADrainOnTimeOrOnAnotherSignal(t *testing.T) {
+	t.Parallel()
+	for timeout, again := range map[string]bool{"50ms": false, "1h": true} {
+		rig := newProxyRig(t, proxyRoute{"", "--reverse 8080=80 --drain-timeout " + timeout, "10.77.0.2:8080", "127.0.0.1:80"})
+		client, _ := rig.connect()
+		require.NoError(t, rig.proxy.Process.Signal(syscall.SIGTERM))
+		if rig.proxy.Await("draining"); again {
+			require.NoError(t, rig.proxy.Process.Signal(syscall.SIGTERM))
+		}
+		_, err := io.ReadAll(client)
+		assert.ErrorIs(t, err, syscall.ECONNRESET)
+		status, log := rig.proxy.Finish()
+		assert.Zero(t, status)
+		assert.Contains(t, log, "resetting what has not drained: connections=1")
+	}
 }

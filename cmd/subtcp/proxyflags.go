@@ -15,6 +15,7 @@ import (
 
 	"github.com/subtcp/subtcp/cc"
 	"github.com/subtcp/subtcp/internal/login"
+	"github.com/subtcp/subtcp/internal/metrics"
 	"github.com/subtcp/subtcp/internal/proxy"
 	"github.com/subtcp/subtcp/internal/tunio"
 	"github.com/subtcp/subtcp/internal/units"
@@ -129,6 +130,7 @@ func (f *proxyFlags) bindLimits() {
 
 func (f *proxyFlags) bindOperation() {
 	f.path(&f.configFile, "config", "YAML `file` whose keys are the names of these flags; flags override it")
+	f.define(parsed(&f.config.Metrics, metrics.ParseListen), "metrics", "", "`address` [HOST:]PORT where Prometheus may scrape /metrics")
 	f.path(&f.config.Capture, "pcap", "capture the device's packets in a `file`; turns offloads off")
 	f.define(parsed(&f.logLevel, parseLogLevel), "log-level", "info", "least `level` to log: debug, info, warn or error")
 	f.define(parsed(&f.logFormat, oneOf("format", "text", "json")), "log-format", "text", "`format` of the log: text or json")

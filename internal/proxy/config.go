@@ -43,6 +43,8 @@ type Config struct {
 
 	TCP    stack.TCPConfig
 	Limits Limits
+	// Metrics, unless empty, is the [HOST:]PORT where Prometheus may scrape.
+	Metrics string
 	// Capture, unless empty, is the path of a pcap file to write.
 	Capture string
 	// Log may be nil.

@@ -65,7 +65,7 @@ func (p *Proxy) fixedRoute(listener net.Listener, dial relay.Dial, target string
 		dialCtx, cancel := context.WithTimeout(ctx, p.config.Limits.Dial)
 		far, err := dial(dialCtx, "tcp", target)
 		cancel()
-		if err != nil {
+		if p.failures.countDial(err) != nil {
 			refuse(client, err)
 			return
 		}

@@ -34,6 +34,7 @@ type Proxy struct {
 	accepting sync.WaitGroup
 	// refusals holds the clients that are being told that connections is full.
 	connections, udpFlows, refusals *relay.Group
+	failures                        failures
 	// parts are closed last to first, once no connection is left.
 	parts []io.Closer
 }
@@ -52,7 +53,7 @@ func Start(config Config) (*Proxy, error) {
 		udpFlows:    relay.NewGroup(config.Limits.UDPFlows),
 		refusals:    relay.NewGroup(maxRefusals),
 	}
-	for _, step := range []func() error{p.openStack, p.startNAT, p.startGateway, p.listen} {
+	for _, step := range []func() error{p.openStack, p.startNAT, p.startGateway, p.listen, p.startMetrics} {
 		if err := step(); err != nil {
 			p.Close()
 			return nil, err

@@ -65,7 +65,7 @@ func (s socksServer) serve(ctx context.Context, client net.Conn) {
 		return
 	}
 	far, err := s.dialStack(ctx, r.Address)
-	if err != nil {
+	if s.failures.countDial(err) != nil {
 		s.decline(ctx, client, r, err)
 		return
 	}
@@ -107,6 +107,7 @@ func (s socksServer) handshake(ctx context.Context, client net.Conn) (_ request,
 	}
 	if err != nil {
 		if !errors.Is(err, io.EOF) { // a health check connects and says nothing
+			s.failures.handshakes.Add(1)
 			s.log.Warn("refused a client", "client", client.RemoteAddr().String(), "error", err)
 		}
 		dismiss(ctx, client)

@@ -42,7 +42,10 @@ func (p *Proxy) startGateway() (err error) {
 		return err
 	}
 	_, err = gateway.Start(p.stack, gateway.Config{
-		Dial:        t.dial,
+		Dial: func(ctx context.Context, network, address string) (net.Conn, error) {
+			conn, err := t.dial(ctx, network, address)
+			return conn, p.failures.countDial(err)
+		},
 		Admit:       t.admit,
 		Connections: p.connections,
 		UDPFlows:    p.udpFlows,
