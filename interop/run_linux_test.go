@@ -72,37 +72,68 @@ func TestRunAsksForSegmentsThatFitTheUplink(t *testing.T) {
 	}
 }
 
+// iperf3 runs a client on the host, and returns what it wrote and what arrived.
+func (s site) iperf3(wrapper, flags string) (sent, received iperf3Sum) {
+	s.t.Helper()
+	testenv.Tool(s.t, "iperf3")
+	server := testenv.Start(s.t, s.far, s.command("exec iperf3 --server --one-off --forceflush >&2"))
+	server.Await("listening")
+	var result struct {
+		Error string
+		End   struct {
+			Sent     iperf3Sum `json:"sum_sent"`
+			Received iperf3Sum `json:"sum_received"`
+		}
+	}
+	require.NoError(s.t, json.Unmarshal([]byte(s.sh(s.host, wrapper+" iperf3 --json --client "+flags)), &result))
+	require.Empty(s.t, result.Error, flags)
+	server.Finish()
+	return result.End.Sent, result.End.Received
+}
+
+type iperf3Sum struct{ Bytes, Seconds float64 }
+
+// BenchmarkRun gives the speed of one flow on an open path, and the data that a
+// slow flow has waiting between the program and its peer.
+func BenchmarkRun(b *testing.B) {
+	for _, c := range []struct{ name, wrapper string }{{"linux", ""}, {"subtcp", "subtcp run --"}} {
+		b.Run(c.name, func(b *testing.B) {
+			s := buildSite(b)
+			for b.Loop() {
+				for unit, flags := range map[string]string{"Mbit/s-up": "", "Mbit/s-down": " --reverse"} {
+					_, received := s.iperf3(c.wrapper, "10.88.0.2 --time 3"+flags)
+					b.ReportMetric(8*received.Bytes/received.Seconds/1e6, unit)
+				}
+				s.sh(s.host, "tc qdisc add dev eth0 root tbf rate 2mbit burst 3000 limit 15000")
+				sent, received := s.iperf3(c.wrapper, "10.88.0.2 --time 3 --length 4K")
+				b.ReportMetric((sent.Bytes-received.Bytes)/1e3, "KB-waiting")
+				s.sh(s.host, "tc qdisc del dev eth0 root")
+			}
+		})
+	}
+}
+
 func TestRunCarriesIperf3(t *testing.T) {
 	s := newSite(t)
-	testenv.Tool(t, "iperf3")
-	server := testenv.Start(t, s.far, s.command("exec iperf3 --server --forceflush >&2"))
 	for _, flags := range []string{
 		"10.88.0.2 --bytes 16M --parallel 4",
 		"fd88::2 --bytes 16M --reverse",
 		"10.88.0.2 --bytes 200K --udp --bitrate 20M",
 		"fd88::2 --bytes 200K --udp --bitrate 20M --reverse",
 	} {
-		server.Await("listening")
-		var result struct {
-			Error string
-			End   struct {
-				Received struct{ Bytes int } `json:"sum_received"`
-			}
-		}
-		require.NoError(t, json.Unmarshal([]byte(s.sh(s.host, "subtcp run -- iperf3 --json --client "+flags)), &result))
-		assert.Empty(t, result.Error, flags)
-		assert.Positive(t, result.End.Received.Bytes, flags)
+		_, received := s.iperf3("subtcp run --", flags)
+		assert.Positive(t, received.Bytes, flags)
 	}
 }
 
-// leaveUnsent returns once a run's command has written 60,000 bytes and ended,
+// leaveUnsent returns once a run's command has written 30,000 bytes and ended,
 // while the reader, whose window is small, has read none.
 func (s site) leaveUnsent() (run *testenv.Process, reader net.Conn) {
 	s.t.Helper()
 	testenv.Tool(s.t, "bash")
 	require.NoError(s.t, s.far.Sysctl("net.ipv4.tcp_rmem", "4096 4096 4096"))
 	listener := s.listen(s.far, "9")
-	run = s.start("exec subtcp run -- bash -c 'head -c 60000 /dev/zero >/dev/tcp/10.88.0.2/9'")
+	run = s.start("exec subtcp run -- bash -c 'head -c 30000 /dev/zero >/dev/tcp/10.88.0.2/9'")
 	reader, err := listener.Accept()
 	require.NoError(s.t, err)
 	s.t.Cleanup(func() { _ = reader.Close() })
@@ -117,7 +148,7 @@ func TestRunDeliversWhatTheCommandLeftUnsent(t *testing.T) {
 	run, reader := s.leaveUnsent()
 	n, err := io.Copy(io.Discard, reader)
 	require.NoError(t, err)
-	assert.EqualValues(t, 60000, n)
+	assert.EqualValues(t, 30000, n)
 	code, _ := run.Finish() // though the reader never closes
 	assert.Zero(t, code)
 	assert.Zero(t, resets())
@@ -146,7 +177,6 @@ func TestRunEndsAsItsCommandDoes(t *testing.T) {
 		{"subtcp run -- " + quietCurl + "http://10.88.0.2:81", 7, "^curl.*connect"},
 		{"subtcp run -- " + quietCurl + "http://[fd99::1]", 7, "^curl.*connect"},
 		{"SUDO_UID=54321 SUDO_GID=54321 subtcp run sh -c 'id -u >&2'", 0, "^54321\n$"},
-		{"subtcp run sh -c 'ip route get 10.88.0.2 ipproto icmp'", 2, "unreachable"},
 		{"subtcp run sh -c 'ip link del subtcp0; exec sleep 100'", 1, "subtcp0 has failed or been removed"},
 		{"setpriv --bounding-set -sys_admin subtcp run true", 1, "not permitted: run with sudo"},
 	} {

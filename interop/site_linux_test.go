@@ -24,7 +24,7 @@ import (
 // site is a host, 10.88.0.1 and fd88::1, and a far machine, 10.88.0.2 and
 // fd88::2, which has no route to anything behind the host.
 type site struct {
-	t         *testing.T
+	t         testing.TB
 	host, far *netns.Namespace
 }
 
@@ -34,12 +34,17 @@ var siteFamilies = []struct{ host, far string }{{"10.88.0.1", "10.88.0.2"}, {"[f
 func newSite(t *testing.T) site {
 	t.Helper()
 	t.Parallel()
+	return buildSite(t)
+}
+
+func buildSite(tb testing.TB) site {
+	tb.Helper()
 	for _, tool := range []string{"ip", "nft", "curl"} {
-		testenv.Tool(t, tool)
+		testenv.Tool(tb, tool)
 	}
-	s := site{t, testenv.Namespace(t), testenv.Namespace(t)}
+	s := site{tb, testenv.Namespace(tb), testenv.Namespace(tb)}
 	far, err := netns.Make(s.far, netns.Here)
-	require.NoError(t, err)
+	require.NoError(tb, err)
 	defer far.Close()
 	s.sh(s.host, fmt.Sprintf("ip link add eth0 type veth peer name eth0 netns /proc/%d/fd/%d", os.Getpid(), far.File().Fd()))
 	for i, ns := range []*netns.Namespace{s.host, s.far} {

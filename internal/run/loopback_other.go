@@ -7,6 +7,4 @@ import (
 	"net/netip"
 )
 
-func refusePing() {}
-
 func addToLoopback(netip.Addr) error { return errors.ErrUnsupported }
