@@ -3,77 +3,71 @@ package lab
 import (
 	"bufio"
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"net"
+	"net/netip"
 	"os"
 	"os/exec"
 	"strconv"
 	"strings"
+	"sync"
+	"time"
 
-	"github.com/subtcp/subtcp/internal/experiment"
 	"github.com/subtcp/subtcp/internal/netns"
 )
 
 // commandSender is our TCP as users run it: the proxy command, in a process of
-// its own.
-type commandSender struct {
-	ns      *netns.Namespace
-	cmd     *exec.Cmd
-	drained chan struct{} // closed when the command's log ends
-}
+// its own. It forwards each flow's port on loopback to that flow's receiver.
+type commandSender struct{ ns *netns.Namespace }
 
-func commandSenderAt(path string) senderStarter {
-	return func(ns *netns.Namespace, run experiment.Run) (sender, error) {
-		if !run.Groups[0].ECN {
-			return nil, errors.New("the proxy command always asks for ECN: run our TCP in this process to do without")
+func commandAt(path string) senderStarter {
+	return func(bed *testbed, s site, flows []*flow) (sender, error) {
+		g, index := flows[0].Group, flows[0].GroupIndex
+		cmd := exec.Command(path, "proxy", "--tun", stackDevice(index), "--net", s.network(index).String(),
+			"--cc", g.CC, "--min-window", strconv.FormatFloat(g.MinWindow, 'g', -1, 64), fmt.Sprint("--no-ecn=", !g.ECN))
+		for _, f := range flows {
+			cmd.Args = append(cmd.Args, "--forward", entranceTo(f.target)+"="+f.target.String())
 		}
-		cmd := exec.Command(path, "proxy",
-			"--tun", proxyDevice,
-			"--net", proxyNetwork.String(),
-			"--forward", proxyPort+"="+receiverPort.String(),
-			"--cc", run.Groups[0].CC,
-			"--min-window", strconv.FormatFloat(run.Groups[0].MinWindow, 'g', -1, 64))
 		log, err := cmd.StderrPipe()
 		if err != nil {
 			return nil, err
 		}
-		if err := ns.Start(cmd); err != nil {
+		if err := s.ns.Start(cmd); err != nil {
 			return nil, err
 		}
+		giveUp := time.AfterFunc(openTimeout, func() { _ = cmd.Process.Kill() })
+		defer giveUp.Stop()
 		if err := awaitReady(log); err != nil {
 			_ = cmd.Wait()
 			return nil, err
 		}
-		s := &commandSender{ns: ns, cmd: cmd, drained: make(chan struct{})}
-		go func() {
-			defer close(s.drained)
-			_, _ = io.Copy(io.Discard, log)
-		}()
-		return s, nil
+		var draining sync.WaitGroup
+		draining.Go(func() { _, _ = io.Copy(io.Discard, log) })
+		bed.onClose(func() {
+			_ = cmd.Process.Signal(os.Interrupt)
+			draining.Wait()
+			_ = cmd.Wait()
+		})
+		return commandSender{s.ns}, nil
 	}
 }
+
+func entranceTo(target netip.AddrPort) string { return fmt.Sprint("127.0.0.1:", target.Port()) }
 
 // awaitReady reads the command's log up to the line that says it is serving.
 func awaitReady(log io.Reader) error {
 	var last string
 	for lines := bufio.NewScanner(log); lines.Scan(); {
-		if last = lines.Text(); strings.HasPrefix(last, "ready") {
+		if last = lines.Text(); strings.Contains(last, "ready on") {
 			return nil
 		}
 	}
 	return fmt.Errorf("the proxy command did not start: %s", last)
 }
 
-func (s *commandSender) dial(ctx context.Context) (net.Conn, error) {
-	return s.ns.Dial(ctx, "tcp4", proxyPort)
+func (s commandSender) dial(ctx context.Context, target netip.AddrPort) (net.Conn, error) {
+	return s.ns.Dial(ctx, "tcp4", entranceTo(target))
 }
 
-func (*commandSender) timeouts() (int, error) { return 0, nil }
-
-func (s *commandSender) close() {
-	_ = s.cmd.Process.Signal(os.Interrupt)
-	<-s.drained
-	_ = s.cmd.Wait()
-}
+func (commandSender) window(net.Conn) float64 { return 0 }

@@ -2,12 +2,8 @@ package lab
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"net"
-	"os"
-	"slices"
-	"strconv"
+	"net/netip"
 	"strings"
 	"syscall"
 
@@ -15,53 +11,42 @@ import (
 	"github.com/subtcp/subtcp/internal/netns"
 )
 
-// linuxSender is the kernel's own TCP.
-type linuxSender struct {
+// noKeepAlive turns off what package net turns on.
+const noKeepAlive = -1
+
+// kernelHost is the kernel's own TCP.
+type kernelHost struct {
 	ns         *netns.Namespace
 	controller string
 }
 
-func startLinuxSender(ns *netns.Namespace, run experiment.Run) (sender, error) {
-	requestECN := "0"
-	if run.Groups[0].ECN {
-		requestECN = "1"
+// kernelController returns the controller for a group's kernel sockets. A
+// receiver needs one too, since Linux's DCTCP changes how marks are echoed.
+func kernelController(g *experiment.Group) string {
+	if g.IsLinux() {
+		return strings.ToLower(g.CC[len(experiment.LinuxPrefix):])
 	}
-	if err := ns.Sysctl("net.ipv4.tcp_ecn", requestECN); err != nil {
-		return nil, err
-	}
-	return linuxSender{ns: ns, controller: strings.TrimPrefix(run.Groups[0].CC, experiment.LinuxPrefix)}, nil
+	return "reno"
 }
 
-func (s linuxSender) dial(ctx context.Context) (net.Conn, error) {
-	dialer := net.Dialer{Control: func(_, _ string, socket syscall.RawConn) error {
-		if err := setController(socket, s.controller); err != nil {
-			return fmt.Errorf("the kernel refuses controller %q (%w): use one from net.ipv4.tcp_available_congestion_control", s.controller, err)
-		}
-		return nil
-	}}
-	return netns.Make(s.ns, func() (net.Conn, error) { return dialer.DialContext(ctx, "tcp4", receiverPort.String()) })
+func (h kernelHost) control(_, _ string, socket syscall.RawConn) error {
+	return setController(socket, h.controller)
 }
 
-func (s linuxSender) timeouts() (int, error) {
-	table, err := netns.Make(s.ns, func() ([]byte, error) { return os.ReadFile("/proc/thread-self/net/netstat") })
+func (h kernelHost) dial(ctx context.Context, target netip.AddrPort) (net.Conn, error) {
+	return h.ns.DialWith(ctx, net.Dialer{Control: h.control, KeepAlive: noKeepAlive}, "tcp4", target.String())
+}
+
+func (h kernelHost) listen(address netip.AddrPort) (net.Listener, error) {
+	config := net.ListenConfig{Control: h.control, KeepAlive: noKeepAlive}
+	config.SetMultipathTCP(false)
+	return netns.Make(h.ns, func() (net.Listener, error) { return config.Listen(context.Background(), "tcp4", address.String()) })
+}
+
+func (kernelHost) window(conn net.Conn) float64 {
+	socket, err := conn.(*net.TCPConn).SyscallConn()
 	if err != nil {
-		return 0, err
+		return 0
 	}
-	return parseTimeouts(string(table))
-}
-
-func (linuxSender) close() {}
-
-// parseTimeouts reads the kernel's table of counters, in which each line of
-// names is followed by a line of values.
-func parseTimeouts(table string) (int, error) {
-	column := -1
-	for line := range strings.Lines(table) {
-		fields := strings.Fields(line)
-		if 0 <= column && column < len(fields) {
-			return strconv.Atoi(fields[column])
-		}
-		column = slices.Index(fields, "TCPTimeouts")
-	}
-	return 0, errors.New("the kernel has no TCPTimeouts counter")
+	return kernelWindow(socket)
 }

@@ -9,9 +9,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	"go.uber.org/goleak"
-	"gvisor.dev/gvisor/pkg/tcpip/header"
 
-	"github.com/subtcp/subtcp/internal/aqm"
 	"github.com/subtcp/subtcp/internal/experiment"
 	"github.com/subtcp/subtcp/internal/testenv"
 	"github.com/subtcp/subtcp/internal/units"
@@ -86,20 +84,22 @@ func TestRunThatEndsEarlyLeavesNoDescriptor(t *testing.T) {
 	assert.Equal(t, before, descriptors())
 }
 
-func TestMarkKeepsTheHeaderValid(t *testing.T) {
-	const dscp = 46 << 2
-	packet := make(header.IPv4, header.IPv4MinimumSize)
-	packet.Encode(&header.IPv4Fields{TotalLength: header.IPv4MinimumSize, TOS: dscp | uint8(aqm.ECT0)})
-	setECN(packet, aqm.CE)
-	tos, _ := packet.TOS()
-	assert.Equal(t, dscp|uint8(aqm.CE), tos)
-	assert.True(t, packet.IsChecksumValid())
-}
-
-func TestParseTimeouts(t *testing.T) {
-	count, err := parseTimeouts("IpExt: A\nIpExt: 1\nTcpExt: B TCPTimeouts C\nTcpExt: 2 37 4\n")
+func TestParseCounter(t *testing.T) {
+	count, err := parseCounter("IpExt: A\nIpExt: 1\nTcpExt: B TCPTimeouts C\nTcpExt: 2 37 4\n", "TCPTimeouts")
 	require.NoError(t, err)
 	assert.Equal(t, 37, count)
-	_, err = parseTimeouts("TcpExt: B\nTcpExt: 2\n")
+	_, err = parseCounter("TcpExt: B\nTcpExt: 2\n", "TCPTimeouts")
 	assert.Error(t, err)
+}
+
+func TestCheckRunNamesTheRemedy(t *testing.T) {
+	for want, change := range map[string]func(*group){
+		"use sim, or delayed ACKs":       func(g *group) { g.Acks = experiment.LazyAcks },
+		"on real packets: use sim":       func(g *group) { g.Flows = MaxFlows + 1 },
+		"flows of kind udp need a rate":  func(g *group) { g.Kind = experiment.UDP },
+		`congestion controller "nosuch"`: func(g *group) { g.CC = "nosuch" },
+	} {
+		assert.ErrorContains(t, CheckRun(experiment.Default().With(change)), want)
+	}
+	assert.NoError(t, CheckRun(experiment.Default().With(func(g *group) { g.CC = "Linux-Reno" })))
 }

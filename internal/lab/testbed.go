@@ -1,90 +1,114 @@
 package lab
 
 import (
-	"io"
+	"context"
 	"net/netip"
 	"slices"
+	"sync"
 
+	"github.com/subtcp/subtcp/internal/experiment"
 	"github.com/subtcp/subtcp/internal/link"
+	"github.com/subtcp/subtcp/internal/livelink"
 	"github.com/subtcp/subtcp/internal/netns"
 	"github.com/subtcp/subtcp/internal/tunio"
 )
 
-// The addresses exist only inside the testbed's namespaces.
-var (
-	senderAddress   = netip.MustParsePrefix("10.88.0.1/24")
-	receiverAddress = netip.MustParsePrefix("10.88.0.2/24")
-	receiverPort    = netip.AddrPortFrom(receiverAddress.Addr(), 5201)
-	proxyNetwork    = netip.MustParsePrefix("10.77.0.0/24")
-)
+const pathDevice = "path0"
 
-const (
-	pathDevice = "path0"
-
-	// deviceQueueLength is ample, because a packet that the kernel dropped on its
-	// way to the bottleneck would be missing from the figures.
-	deviceQueueLength = 16384
-)
-
-// testbed is two namespaces joined by a bottleneck.
-type testbed struct {
-	senders, receivers *netns.Namespace
-	bottleneck         *bottleneck
-	parts              []io.Closer // in order of creation
+// sysctls are all that differs from the kernel's defaults in the namespaces.
+var sysctls = map[string]string{
+	"net.ipv4.ip_forward": "1",
+	// Accept ECN, and ask for it only where a route says so.
+	"net.ipv4.tcp_ecn": "2",
+	// As in sim, a connection inherits nothing from the one before, leaves
+	// nothing in TIME-WAIT, and may have a window of 16 MiB.
+	"net.ipv4.tcp_no_metrics_save": "1",
+	"net.ipv4.tcp_max_tw_buckets":  "0",
+	"net.ipv4.tcp_wmem":            "4096 16384 33554432",
+	"net.ipv4.tcp_rmem":            "4096 131072 33554432",
 }
 
-func newTestbed(path link.Path) (*testbed, error) {
+// testbed is two namespaces, each with one end of the path in it.
+type testbed struct {
+	sites  [2]site // by side
+	stacks []*stackHost
+	undo   []func() // in order of creation
+}
+
+type site struct {
+	side
+	ns     *netns.Namespace
+	device *tunio.Raw
+}
+
+func newTestbed(groups []experiment.Group) (*testbed, error) {
 	bed := &testbed{}
-	if err := bed.build(path); err != nil {
-		bed.close()
-		return nil, err
+	for _, s := range []side{near, far} {
+		if err := bed.addSite(s, groups); err != nil {
+			bed.close()
+			return nil, err
+		}
 	}
 	return bed, nil
 }
 
-func (bed *testbed) build(path link.Path) (err error) {
-	var near, far *tunio.Device
-	if bed.senders, near, err = bed.addHost(senderAddress); err != nil {
+func (bed *testbed) addSite(s side, groups []experiment.Group) error {
+	ns, err := netns.New()
+	if err != nil {
 		return err
 	}
-	if bed.receivers, far, err = bed.addHost(receiverAddress); err != nil {
+	bed.onClose(func() { _ = ns.Close() })
+	for name, value := range sysctls {
+		if err := ns.Sysctl(name, value); err != nil {
+			return err
+		}
+	}
+	config := tunio.Config{Name: pathDevice, MTU: link.MTU, QueueLength: livelink.QueueLength}
+	routes := make([]netns.Route, len(groups))
+	for index, g := range groups {
+		routes[index] = netns.Route{To: s.opposite().network(index), Device: pathDevice, RequestECN: g.ECN, QuickAck: g.Acks == experiment.ImmediateAcks}
+		if address := s.kernelAddress(index); s.hasKernelEnd(&g) {
+			routes[index].Source = address
+			config.Addresses = append(config.Addresses, netip.PrefixFrom(address, address.BitLen()))
+		}
+	}
+	device, err := netns.Make(ns, func() (*tunio.Raw, error) { return tunio.CreateRaw(config) })
+	if err != nil {
 		return err
 	}
-	if err := bed.senders.Sysctl("net.ipv4.ip_forward", "1"); err != nil {
-		return err
+	bed.onClose(func() { _ = device.Close() })
+	bed.sites[s] = site{s, ns, device}
+
+	for _, route := range routes {
+		if err := ns.Install(route); err != nil {
+			return err
+		}
 	}
-	if err := bed.receivers.AddRoute(proxyNetwork, pathDevice); err != nil {
-		return err
-	}
-	bed.bottleneck = startBottleneck(path, near, far)
-	bed.parts = append(bed.parts, bed.bottleneck)
 	return nil
 }
 
-// addHost makes a namespace with one end of the path in it.
-func (bed *testbed) addHost(address netip.Prefix) (*netns.Namespace, *tunio.Device, error) {
-	ns, err := netns.New()
-	if err != nil {
-		return nil, nil, err
-	}
-	bed.parts = append(bed.parts, ns)
-	device, err := netns.Make(ns, func() (*tunio.Device, error) {
-		return tunio.Create(tunio.Config{
-			Name:        pathDevice,
-			MTU:         link.MTU,
-			Addresses:   []netip.Prefix{address},
-			QueueLength: deviceQueueLength,
-		})
-	})
-	if err != nil {
-		return nil, nil, err
-	}
-	bed.parts = append(bed.parts, device)
-	return ns, device, nil
-}
+func (bed *testbed) onClose(undo func()) { bed.undo = append(bed.undo, undo) }
 
 func (bed *testbed) close() {
-	for _, part := range slices.Backward(bed.parts) {
-		_ = part.Close()
+	for _, undo := range slices.Backward(bed.undo) {
+		undo()
+	}
+}
+
+// join starts the bottleneck. The context that it returns ends if that fails.
+func (bed *testbed) join(ctx context.Context, config livelink.Config) (_ context.Context, stop func() (*livelink.Timing, error)) {
+	config.Near, config.Far = bed.sites[near].device, bed.sites[far].device
+	ctx, cancel := context.WithCancel(ctx)
+	var carrying sync.WaitGroup
+	var timing *livelink.Timing
+	var err error
+	carrying.Go(func() {
+		defer cancel()
+		timing, err = livelink.Carry(ctx, config)
+	})
+	return ctx, func() (*livelink.Timing, error) {
+		cancel()
+		carrying.Wait()
+		return timing, err
 	}
 }

@@ -34,8 +34,8 @@ func newBottleneck(direction Direction, path Path, random *rand.Rand) *bottlenec
 		nextDeparture: pacing.Never,
 	}
 	b.scheduler, _ = b.manager.(aqm.Scheduler)
-	if direction == Forward && path.Trace != nil {
-		b.transmitter = &tracePlayer{trace: path.Trace, left: chanceSize}
+	if trace := path.traceOf(direction); trace != nil {
+		b.transmitter = &tracePlayer{trace: trace, left: chanceSize}
 	}
 	if path.Buffer.Unit() == units.InPackets {
 		b.limit = aqm.Backlog{Packets: int(path.Buffer.Amount()), Bytes: math.MaxInt64}

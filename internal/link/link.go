@@ -55,6 +55,7 @@ type Hooks[P any] struct {
 type Link[P any] struct {
 	forward, reverse lane
 	bodies           store[P]
+	lastDue          pacing.Time
 }
 
 // New returns an idle link. Flow i has accesses[i], and any other flow has the
@@ -94,7 +95,7 @@ func (l *Link[P]) Take(now pacing.Time) (p Packet[P], ok bool) {
 		return p, false
 	}
 	t := way.wire.pop()
-	p.Body = l.bodies.remove(t.slot)
+	p.Body, l.lastDue = l.bodies.remove(t.slot), t.at
 	p.Direction, p.Flow, p.Size, p.ECN, p.DSCP = way.direction, t.flow, units.Bytes(t.size), t.ecn, t.dscp
 	return p, true
 }
@@ -105,6 +106,10 @@ func (l *Link[P]) Take(now pacing.Time) (p Packet[P], ok bool) {
 func (l *Link[P]) Deadline() pacing.Time {
 	return min(l.forward.deadline(), l.reverse.deadline())
 }
+
+// LastDue returns the exact time at which the packet last taken reached the
+// far end, so that a driver can tell how late it is.
+func (l *Link[P]) LastDue() pacing.Time { return l.lastDue }
 
 // Advance carries out all that happens at the queues by now. Offer and Take do
 // so themselves; a driver calls it to have the last events reported.

@@ -28,6 +28,8 @@ type Path struct {
 	// ReverseRate, unless zero, makes the reverse direction a bottleneck too,
 	// with a Buffer and an AQM of its own that are set like the forward ones.
 	ReverseRate units.Rate
+	// ReverseTrace is to ReverseRate what Trace is to Rate.
+	ReverseTrace *Trace
 	// ForwardDelay and ReverseDelay are the propagation times.
 	ForwardDelay, ReverseDelay time.Duration
 	// Buffer is the most that may wait. Bytes are those of frames, and a time
@@ -47,20 +49,27 @@ func (p Path) RTT() time.Duration { return p.ForwardDelay + p.ReverseDelay }
 // MeanRate returns the rate of a direction, averaged if it follows a trace, or
 // zero if it has no limit.
 func (p Path) MeanRate(direction Direction) units.Rate {
-	switch {
+	switch trace := p.traceOf(direction); {
+	case trace != nil:
+		return trace.MeanRate()
 	case direction == Reverse:
 		return p.ReverseRate
-	case p.Trace != nil:
-		return p.Trace.MeanRate()
 	}
 	return p.Rate
+}
+
+func (p Path) traceOf(direction Direction) *Trace {
+	if direction == Reverse {
+		return p.ReverseTrace
+	}
+	return p.Trace
 }
 
 // Capacity returns how much a direction could carry from one instant until just
 // before another, counted as Event.Charged is, or zero if it has no limit.
 func (p Path) Capacity(direction Direction, from, to pacing.Time) units.Bytes {
-	if direction == Forward && p.Trace != nil {
-		return chanceSize * units.Bytes(p.Trace.chancesBefore(to)-p.Trace.chancesBefore(from))
+	if trace := p.traceOf(direction); trace != nil {
+		return chanceSize * units.Bytes(trace.chancesBefore(to)-trace.chancesBefore(from))
 	}
 	return p.MeanRate(direction).BytesIn(to.Sub(from))
 }
@@ -83,7 +92,7 @@ func (p Path) Validate() error {
 	case p.AQM == nil:
 		return errors.New("the path has no queue manager: name one, such as taildrop")
 	}
-	for _, rate := range []units.Rate{p.MeanRate(Forward), p.ReverseRate} {
+	for _, rate := range []units.Rate{p.MeanRate(Forward), p.MeanRate(Reverse)} {
 		if rate > 0 && p.Buffer.BytesAt(rate) < units.FullFrame {
 			return fmt.Errorf("a buffer of %v cannot hold a full frame at %v: use at least 1p, %dB or %s",
 				p.Buffer, rate, units.FullFrame, units.FormatDuration(rate.TimeFor(units.FullFrame).Truncate(time.Microsecond)+time.Microsecond))

@@ -13,10 +13,12 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"net/netip"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
+	"syscall"
 )
 
 // ErrReexecuted is what Reexec returns in the process that it started.
@@ -27,6 +29,22 @@ type Namespace struct {
 	handle *os.File
 }
 
+// Route sends a network's packets to a device.
+type Route struct {
+	To     netip.Prefix
+	Device string
+	// Source, if valid, is the address that sockets use for the network.
+	Source netip.Addr
+	// RequestECN makes TCP connections to the network ask for ECN, and QuickAck
+	// makes them acknowledge every segment.
+	RequestECN, QuickAck bool
+}
+
+// AddRoute sends a network's packets to a device of the namespace.
+func (ns *Namespace) AddRoute(network netip.Prefix, device string) error {
+	return ns.Install(Route{To: network, Device: device})
+}
+
 // Close lets go of the namespace. The kernel removes it once the sockets,
 // devices and processes in it are gone too.
 func (ns *Namespace) Close() error { return ns.handle.Close() }
@@ -34,7 +52,30 @@ func (ns *Namespace) Close() error { return ns.handle.Close() }
 // Dial connects from inside the namespace. The address must be an IP literal,
 // since names are resolved on other goroutines.
 func (ns *Namespace) Dial(ctx context.Context, network, address string) (net.Conn, error) {
-	return Make(ns, func() (net.Conn, error) { return new(net.Dialer).DialContext(ctx, network, address) })
+	return ns.DialWith(ctx, net.Dialer{}, network, address)
+}
+
+// DialWith is Dial with the settings of a dialer, except its ControlContext. It
+// holds no thread while it waits, so thousands may be under way at once.
+func (ns *Namespace) DialWith(ctx context.Context, dialer net.Dialer, network, address string) (conn net.Conn, err error) {
+	err = ns.visit(func(leave func()) (err error) {
+		dialer.ControlContext = func(_ context.Context, network, address string, socket syscall.RawConn) error {
+			leave() // the socket exists, and stays where it was made
+			if dialer.Control == nil {
+				return nil
+			}
+			return dialer.Control(network, address, socket)
+		}
+		conn, err = dialer.DialContext(ctx, network, address)
+		return err
+	})
+	return conn, err
+}
+
+// Do calls fn inside the namespace, on another goroutine, and waits for it.
+// Goroutines that fn starts are not inside.
+func (ns *Namespace) Do(fn func() error) error {
+	return ns.visit(func(func()) error { return fn() })
 }
 
 // Listen listens inside the namespace.

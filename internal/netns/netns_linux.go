@@ -4,10 +4,10 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"net/netip"
 	"os"
 	"os/exec"
 	"runtime"
+	"sync"
 	"syscall"
 
 	"github.com/vishvananda/netlink"
@@ -20,7 +20,7 @@ const threadNamespace = "/proc/thread-self/ns/net"
 // CAP_SYS_ADMIN, which Reexec may be able to supply.
 func New() (*Namespace, error) {
 	ns := &Namespace{}
-	err := onBorrowedThread(func() (err error) {
+	err := onBorrowedThread(func(func()) (err error) {
 		if err := unix.Unshare(unix.CLONE_NEWNET); err != nil {
 			return err
 		}
@@ -36,37 +36,69 @@ func New() (*Namespace, error) {
 	return ns, nil
 }
 
-// Do calls fn inside the namespace, on another goroutine, and waits for it.
-// Goroutines that fn starts are not inside.
-func (ns *Namespace) Do(fn func() error) error {
-	return onBorrowedThread(func() error {
+// visit is Do for a function that may leave the namespace before it returns.
+func (ns *Namespace) visit(fn func(leave func()) error) error {
+	return onBorrowedThread(func(giveBack func()) error {
 		if err := enter(ns.handle); err != nil {
 			return fmt.Errorf("enter a network namespace: %w", err)
 		}
-		return fn()
+		return fn(giveBack)
 	})
 }
 
-// AddRoute sends a network's packets to a device of the namespace.
-func (ns *Namespace) AddRoute(network netip.Prefix, device string) error {
+// Install adds a route to the namespace.
+func (ns *Namespace) Install(route Route) error {
+	ip := route.To.Addr()
+	request := netlink.Route{Dst: &net.IPNet{IP: ip.AsSlice(), Mask: net.CIDRMask(route.To.Bits(), ip.BitLen())}}
+	request.Src = route.Source.AsSlice()
+	if route.RequestECN {
+		request.Features = unix.RTAX_FEATURE_ECN
+	}
+	if route.QuickAck {
+		request.QuickACK = 1
+	}
 	return ns.Do(func() error {
-		link, err := netlink.LinkByName(device)
+		link, err := netlink.LinkByName(route.Device)
 		if err == nil {
-			ip := network.Addr()
-			destination := &net.IPNet{IP: ip.AsSlice(), Mask: net.CIDRMask(network.Bits(), ip.BitLen())}
-			err = netlink.RouteAdd(&netlink.Route{Dst: destination, LinkIndex: link.Attrs().Index})
+			request.LinkIndex = link.Attrs().Index
+			err = netlink.RouteAdd(&request)
 		}
 		if err != nil {
-			return fmt.Errorf("route %v to %s: %w", network, device, err)
+			return fmt.Errorf("route %v to %s: %w", route.To, route.Device, err)
 		}
 		return nil
 	})
 }
 
-// onBorrowedThread lets fn move a thread to another namespace, and then brings
-// the thread home. Letting it die would be simpler, but a child's parent-death
-// signal fires when the thread that started it ends.
-func onBorrowedThread(fn func() error) error {
+// SetQueueLength sets how many packets the kernel holds for a device's reader.
+func (ns *Namespace) SetQueueLength(device string, packets int) error {
+	return ns.Do(func() error {
+		link, err := netlink.LinkByName(device)
+		if err == nil {
+			err = netlink.LinkSetTxQLen(link, packets)
+		}
+		if err != nil {
+			return fmt.Errorf("set the queue length of %s: %w", device, err)
+		}
+		return nil
+	})
+}
+
+// DeviceDrops counts the packets that the namespace's devices had no room for.
+func (ns *Namespace) DeviceDrops() (packets int, err error) {
+	links, err := Make(ns, netlink.LinkList)
+	for _, link := range links {
+		if statistics := link.Attrs().Statistics; statistics != nil {
+			packets += int(statistics.TxDropped)
+		}
+	}
+	return packets, err
+}
+
+// onBorrowedThread lets fn move a thread to another namespace, and brings the
+// thread home when fn gives it back or returns. Letting it die would be simpler,
+// but a child's parent-death signal fires when the thread that started it ends.
+func onBorrowedThread(fn func(giveBack func()) error) error {
 	result := make(chan error, 1)
 	go func() {
 		err := errors.New("the function left its goroutine without returning")
@@ -80,11 +112,14 @@ func onBorrowedThread(fn func() error) error {
 			return
 		}
 		defer home.Close()
-		err = fn()
-		// A thread that cannot get home stays locked, and ends with this goroutine.
-		if isCurrent(home) || enter(home) == nil {
-			runtime.UnlockOSThread()
-		}
+		giveBack := sync.OnceFunc(func() {
+			// A thread that cannot get home stays locked, and ends with this goroutine.
+			if enter(home) == nil || isCurrent(home) {
+				runtime.UnlockOSThread()
+			}
+		})
+		err = fn(giveBack)
+		giveBack()
 	}()
 	return <-result
 }

@@ -6,7 +6,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/netip"
 	"os/exec"
 	"runtime"
 )
@@ -16,11 +15,16 @@ var errUnsupported = fmt.Errorf("%s has no network namespaces: %w", runtime.GOOS
 // New fails outside Linux.
 func New() (*Namespace, error) { return nil, errUnsupported }
 
-// Do fails outside Linux.
-func (*Namespace) Do(func() error) error { return errUnsupported }
+func (*Namespace) visit(func(func()) error) error { return errUnsupported }
 
-// AddRoute fails outside Linux.
-func (*Namespace) AddRoute(netip.Prefix, string) error { return errUnsupported }
+// Install fails outside Linux.
+func (*Namespace) Install(Route) error { return errUnsupported }
+
+// SetQueueLength fails outside Linux.
+func (*Namespace) SetQueueLength(string, int) error { return errUnsupported }
+
+// DeviceDrops fails outside Linux.
+func (*Namespace) DeviceDrops() (packets int, err error) { return 0, errUnsupported }
 
 // Reexec fails outside Linux.
 func Reexec(context.Context) (status int, err error) { return 0, errUnsupported }

@@ -1,0 +1,61 @@
+package lab
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/subtcp/subtcp/internal/experiment"
+)
+
+// MaxFlows is the most flows in a run. Each needs a port of its own.
+const MaxFlows = 10_000
+
+// A flow holds open two sockets and a listener, and for a moment the sockets of
+// its last transfer.
+const descriptorsPerFlow, spareDescriptors = 4, 256
+
+// Check reports why this process cannot run experiments, or nil if it can. The
+// error matches os.ErrPermission if privilege is what it lacks.
+func Check() error {
+	bed, err := newTestbed(nil)
+	if err != nil {
+		return err
+	}
+	bed.close()
+	return nil
+}
+
+// CheckRun reports why a run cannot be carried out on real packets, or nil if
+// it can. It needs no privilege.
+func CheckRun(run experiment.Run) error {
+	if err := run.Validate(); err != nil {
+		return err
+	}
+	flows := run.FlowCount()
+	if flows > MaxFlows {
+		return fmt.Errorf("%d flows are more than the limit of %d on real packets: use sim", flows, MaxFlows)
+	}
+	if need, limit := descriptorsPerFlow*flows+spareDescriptors, descriptorLimit(); uint64(need) > limit {
+		return fmt.Errorf("%d flows need %d open files, and the limit is %d: raise it with ulimit -n, or use sim", flows, need, limit)
+	}
+	for i := range run.Groups {
+		if err := checkGroup(&run.Groups[i]); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func checkGroup(g *experiment.Group) error {
+	switch {
+	case !g.Kind.UsesTCP():
+		return nil
+	case g.Acks == experiment.LazyAcks:
+		return errors.New("no receiver on real packets can be made to acknowledge lazily: use sim, or delayed ACKs")
+	case g.Acks == experiment.ImmediateAcks && hasOurReceiver(g):
+		return fmt.Errorf("%s needs our stack as its receiver, which on real packets has only delayed ACKs: use those, or sim", g.CC)
+	case g.IsLinux():
+		return checkController(kernelController(g))
+	}
+	return nil
+}

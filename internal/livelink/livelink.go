@@ -1,0 +1,196 @@
+// Package livelink drives a link with real packets and the real clock. One
+// thread reads two TUN devices, and writes each packet to the other one when it
+// is due. It measures how well it kept time.
+//
+// It carries IPv4 alone. Of this module it imports pacing, and internal/aqm,
+// experiment, link, tunio and units.
+package livelink
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"gvisor.dev/gvisor/pkg/tcpip/header"
+
+	"github.com/subtcp/subtcp/internal/link"
+	"github.com/subtcp/subtcp/internal/tunio"
+	"github.com/subtcp/subtcp/internal/units"
+	"github.com/subtcp/subtcp/pacing"
+)
+
+// QueueLength is for the devices that lead to a link. It is ample, because a
+// packet that the kernel drops on its way there is missing from the figures.
+const QueueLength = 16384
+
+// batch limits the packets read or delivered in one turn, so that a burst of
+// either does not hold up the other.
+const batch = 16
+
+// A processor that has idled for long is slow to wake: over 100 us in a virtual
+// machine. So from each packet until alertFor has passed the thread only naps.
+// It also wakes early by lead, and polls for the rest of the time.
+const (
+	alertFor = 2 * time.Second
+	nap      = 100 * time.Microsecond
+	lead     = 20 * time.Microsecond
+)
+
+// Config describes a link between two devices.
+type Config struct {
+	// Forward packets go from Near to Far. Both have an MTU of link.MTU.
+	Near, Far *tunio.Raw
+	// Path, Accesses and Seed are the arguments of link.New.
+	Path     link.Path
+	Accesses []link.Access
+	Seed     uint64
+	// MeasureFrom is when the Timing begins.
+	MeasureFrom pacing.Time
+	// Linger is how long the link may go on, once told to stop, until it is empty.
+	Linger time.Duration
+
+	// The hooks may be nil. They run on the link's thread, so they must be
+	// quick, and must not keep the packet.
+
+	// Admit returns the flow of an arriving packet, which it may change.
+	Admit func(now pacing.Time, packet header.IPv4) (flow int)
+	// Observe is told of each event on the link.
+	Observe func(link.Event)
+	// Tap is shown each packet that is delivered. An error stops the link.
+	Tap func(now pacing.Time, packet []byte) error
+}
+
+// driver is the state of one call of Carry.
+type driver struct {
+	Config
+	entries [2]*tunio.Raw // by link.Direction
+	link    *link.Link[header.IPv4]
+	spare   []header.IPv4 // buffers to reuse
+	timing  *Timing
+	// alertUntil is when the thread may begin to sleep soundly.
+	alertUntil pacing.Time
+}
+
+// Carry runs the link until ctx ends, which is not an error. It leaves the
+// devices open.
+func Carry(ctx context.Context, config Config) (*Timing, error) {
+	d := &driver{Config: config, entries: [2]*tunio.Raw{link.Forward: config.Near, link.Reverse: config.Far}}
+	d.timing = &Timing{from: max(config.MeasureFrom, pacing.Now()), rtt: config.Path.RTT()}
+	d.link = link.New(config.Path, config.Accesses, config.Seed, link.Hooks[header.IPv4]{Observe: config.Observe, Discard: d.recycle})
+	p, err := newPoller(ctx, d.entries)
+	if err != nil {
+		return nil, err
+	}
+	defer p.close()
+	defer hurry()()
+
+	err = d.run(p)
+	d.timing.to = pacing.Now()
+	d.link.Advance(d.timing.to)
+	return d.timing, err
+}
+
+func (d *driver) run(p *poller) error {
+	for end := pacing.Never; ; {
+		readable, cancelled, err := p.wait(min(d.wakeAt(), end))
+		if err != nil {
+			return err
+		}
+		for direction, ready := range readable {
+			if ready {
+				if err := d.readSome(link.Direction(direction)); err != nil {
+					return err
+				}
+			} else {
+				d.timing.caughtUp(link.Direction(direction))
+			}
+		}
+		if err := d.deliverDue(); err != nil {
+			return err
+		}
+		if cancelled {
+			end = pacing.Now().Add(d.Linger)
+		}
+		if end != pacing.Never && (pacing.Now() >= end || d.link.Deadline() == pacing.Never) {
+			return nil
+		}
+	}
+}
+
+func (d *driver) wakeAt() pacing.Time {
+	at := d.link.Deadline()
+	if at != pacing.Never {
+		at = at.Add(-lead)
+	}
+	if now := pacing.Now(); now < d.alertUntil {
+		return min(at, now.Add(nap))
+	}
+	return at
+}
+
+func (d *driver) readSome(direction link.Direction) error {
+	for range batch {
+		buffer := d.newBuffer()
+		n, err := read(d.entries[direction], buffer)
+		if err != nil {
+			return fmt.Errorf("device %s of the link has failed or been removed: %w", d.entries[direction].Name, err)
+		}
+		// What is not IPv4 is mostly the kernel looking for routers.
+		if packet := buffer[:n]; packet.IsValid(n) {
+			d.offer(direction, packet)
+			continue
+		}
+		d.recycle(buffer)
+		if n == 0 {
+			d.timing.caughtUp(direction)
+			return nil
+		}
+	}
+	d.timing.fellBehind(direction)
+	return nil
+}
+
+func (d *driver) offer(direction link.Direction, packet header.IPv4) {
+	now, flow := pacing.Now(), -1
+	d.alertUntil = now.Add(alertFor)
+	if d.Admit != nil {
+		flow = d.Admit(now, packet)
+	}
+	dscp, ecn := classOf(packet)
+	d.link.Offer(now, link.Packet[header.IPv4]{Body: packet, Direction: direction, Flow: flow, Size: units.Bytes(len(packet)), ECN: ecn, DSCP: dscp})
+}
+
+func (d *driver) deliverDue() error {
+	for range batch {
+		now := pacing.Now()
+		p, ok := d.link.Take(now)
+		if !ok {
+			break
+		}
+		d.timing.delivered(now, d.link.LastDue())
+		setClass(p.Body, p.DSCP, p.ECN)
+		exit := d.entries[p.Direction^1]
+		if err := write(exit, p.Body); err != nil {
+			return fmt.Errorf("device %s of the link has failed or been removed: %w", exit.Name, err)
+		}
+		if d.Tap != nil {
+			if err := d.Tap(now, p.Body); err != nil {
+				return err
+			}
+		}
+		d.recycle(p.Body)
+	}
+	return nil
+}
+
+func (d *driver) newBuffer() header.IPv4 {
+	last := len(d.spare) - 1
+	if last < 0 {
+		return make(header.IPv4, link.MTU)
+	}
+	buffer := d.spare[last]
+	d.spare = d.spare[:last]
+	return buffer
+}
+
+func (d *driver) recycle(packet header.IPv4) { d.spare = append(d.spare, packet[:link.MTU]) }
