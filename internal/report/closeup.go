@@ -81,7 +81,7 @@ func (c closeUp) delayAxis() chart.Axis {
 		peaks = append(peaks, float64(c.runs[run].QueueDelay.P99), float64(c.runs[run].QueueDelay.Max))
 	}
 	least, most := spanOf(peaks)
-	return chart.Axis{Title: "Queue delay (ms)", Log: callsForLog(peaks), Least: max(least/4, most/1e4)}
+	return chart.Axis{Title: "Queue delay (ms)", Log: callsForLog(peaks), Least: max(least/16, most/1e4)}
 }
 
 func (c closeUp) distribution() plot {
@@ -112,7 +112,15 @@ func (c closeUp) distribution() plot {
 	}
 	ch.Columns = min(c.columns, len(ch.Panels))
 	ch.PanelHeight = panelHeight(len(ch.Panels), ch.Columns)
-	return plot{"delay-distribution", ch.Title, "The part of the packets that waited no longer than each delay.", false, ch}
+	return c.compact("delay-distribution", "The part of the packets that waited no longer than each delay.", ch)
+}
+
+// compact gives half the page to a plot that has one run and no time axis.
+func (c closeUp) compact(name, caption string, ch chart.Chart) plot {
+	if len(c.shown) == 1 {
+		ch.Width = halfWidth
+	}
+	return plot{name, ch.Title, caption, len(c.shown) == 1, ch}
 }
 
 // groupStyle colours by group, with a name for the legend, if any run has
@@ -147,8 +155,11 @@ func (c closeUp) shares() plot {
 	})
 	ch.X, ch.Y = chart.Axis{Title: "Flow", Tight: true, Whole: true, Free: true}, chart.Axis{Title: "Goodput / equal share"}
 	ch.Rule = chart.Rule{Name: "equal share", Y: 1}
-	return plot{"flow-shares", ch.Title, "Each flow's goodput over the mean of the flows that go its way, without probes. " +
-		"Where flows share a column, it is solid up to the least of them and pale up to the greatest.", false, ch}
+	caption := "Its goodput over the mean of the flows that go its way."
+	if slices.ContainsFunc(c.shown, func(run int) bool { return c.runs[run].Flows > halfWidth/2/c.columns }) {
+		caption += " Where flows share a column, it is solid up to the least of them and pale up to the greatest."
+	}
+	return c.compact("flow-shares", caption, ch)
 }
 
 // equalShare returns the mean goodput of the flows that carry data one way.

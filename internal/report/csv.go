@@ -5,6 +5,7 @@ import (
 	"encoding/csv"
 	"io"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode/utf8"
@@ -43,9 +44,9 @@ func newRecord(mode experiment.Mode, sweeps dimensions, index int, run *experime
 	r.label("label", run.Label)
 	for _, d := range sweeps {
 		if d.numbers != nil {
-			r.number(identifier("sweep "+d.key+" "+d.unit), d.numbers[index])
+			r.number(r.unused(identifier("sweep "+d.key+" "+d.unit)), d.numbers[index])
 		} else {
-			r.text(identifier("sweep "+d.key), coordinate(run, d.key).Value)
+			r.text(r.unused(identifier("sweep "+d.key)), coordinate(run, d.key).Value)
 		}
 	}
 	r.text("mode", string(mode))
@@ -136,6 +137,15 @@ func figureAdder[T any](r *record, mean, interval *T) func(header string, of fun
 
 func (r *record) add(header, value string) {
 	r.headers, r.values = append(r.headers, header), append(r.values, value)
+}
+
+// unused numbers a header that is taken, as two groups' labels may differ only in punctuation.
+func (r *record) unused(header string) string {
+	free := header
+	for n := 2; slices.Contains(r.headers, free); n++ {
+		free = header + "_" + strconv.Itoa(n)
+	}
+	return free
 }
 
 func (r *record) number(header string, x float64) { r.add(header, strconv.FormatFloat(x, 'f', -1, 64)) }

@@ -112,6 +112,6 @@ func (m measure) yAxis(runs []experiment.Result) chart.Axis {
 	}
 	least, most := spanOf(values)
 	axis := m.axis
-	axis.Log, axis.Least = axis.Log && callsForLog(values), max(least/2, most/1e5)
+	axis.Log, axis.Least = axis.Log && callsForLog(values), max(least/2, most/1e4)
 	return axis
 }

@@ -49,7 +49,7 @@ func panelHeight(panels, columns int) float64 {
 	case columns <= 3:
 		return 140
 	}
-	return 115
+	return 125
 }
 
 func withUnit(title, unit string) string {

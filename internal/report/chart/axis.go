@@ -129,6 +129,23 @@ func (a Axis) fitLog(e extent, ticks int) (s scale, values []float64) {
 	return s, values
 }
 
+// minorTicks returns the digits times the powers of ten, which show at a glance
+// that an axis is logarithmic. There are none if they would run together.
+func (s scale) minorTicks(length float64) (values []float64) {
+	const leastDecade = 28 // pixels
+	if !s.log || length < leastDecade*math.Log10(s.high/s.low) {
+		return nil
+	}
+	for power := decade(s.low); power <= s.high; power = tidy(10 * power) {
+		for digit := 1.0; digit < 10; digit++ {
+			if value := tidy(digit * power); s.low <= value && value <= s.high {
+				values = append(values, value)
+			}
+		}
+	}
+	return values
+}
+
 // fraction says how far along the axis a value lies, from 0 to 1.
 func (s scale) fraction(x float64) float64 {
 	switch {

@@ -152,6 +152,14 @@ func (ch Chart) drawPanel(c *canvas, f *frame, index int) {
 		axes.move(x, f.bottom()).line(x, f.bottom()+tickLength)
 		c.text(x, f.bottom()+tickRoom-3, t.label, centred+faint)
 	}
+	for _, value := range f.yScale.minorTicks(f.height) {
+		axes.move(f.left-tickLength/2, f.y(value)).line(f.left, f.y(value))
+	}
+	if ch.X.Ticks == nil {
+		for _, value := range f.xScale.minorTicks(f.width) {
+			axes.move(f.x(value), f.bottom()).line(f.x(value), f.bottom()+tickLength/2)
+		}
+	}
 	c.stroke(&grid, gridInk, 0.8, "")
 	c.stroke(axes.move(f.left, f.top).line(f.left, f.bottom()).line(f.right(), f.bottom()), faintInk, 0.8, "")
 
