@@ -97,10 +97,6 @@ type gspManager struct {
 
 func (m *gspManager) OnArrival(a Arrival) Verdict {
 	m.account(a.Now)
-	if a.Overflows {
-		m.state = stateOverflow
-		return Drop
-	}
 	if m.policy.Burst && a.Backlog.Packets == 0 {
 		m.expiry = a.Now.Add(m.interval())
 	}
@@ -108,6 +104,12 @@ func (m *gspManager) OnArrival(a Arrival) Verdict {
 	if m.above && a.Now >= m.expiry {
 		m.expiry = a.Now.Add(m.interval())
 		verdict = signal(a.ECN, m.policy.NoECN)
+	}
+	// A signal that falls on a packet with no room is given all the same, by its
+	// loss, and so starts a hold-off like any other.
+	if a.Overflows {
+		m.state = stateOverflow
+		return Drop
 	}
 	if verdict != Drop && m.policy.Threshold.Unit() != units.InTime {
 		m.measure(a.Backlog.with(a.Size), 0)

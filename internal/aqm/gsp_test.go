@@ -88,6 +88,15 @@ func TestGSPKeepsItsIntervalThroughTheLullAfterAnOverflow(t *testing.T) {
 	assert.Equal(t, 4*ms, g.interval())
 }
 
+func TestGSPHoldsOffAfterASignalThatOverflowed(t *testing.T) {
+	g := newGSP()
+	g.depart(10*ms, 3*ms, 5)
+	assert.Equal(t, Drop, g.overflow(10*ms))
+	assert.Equal(t, Pass, g.arrive(11*ms, ECT0))
+	assert.Equal(t, Drop, g.overflow(13*ms))
+	assert.Equal(t, Mark, g.arrive(14*ms, ECT0), "an overflow within the hold-off does not prolong it")
+}
+
 func TestGSPForgetsALongOverload(t *testing.T) {
 	g := newGSP()
 	g.depart(0, 3*ms, 5)

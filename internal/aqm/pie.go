@@ -31,7 +31,7 @@ const pieHelp = `PIE (RFC 8033): random signals on arrival, with a chance steere
   target=15ms          the delay to hold
   update=15ms          the time between adjustments of the chance
   alpha=0.125          the gain on the delay's excess over the target, in hertz
-  beta=1.25            the gain on the delay's rise, in hertz
+  beta=1.25            the gain on the delay's rise, in hertz; unless given, both follow a shorter target or update
   burst=150ms          how long a queue may build, after a calm, with no signal
   mark-limit=10%       above this chance, drop even the packets that could be marked
   derandomize=false    true keeps signals from coming very close or very far apart
@@ -39,19 +39,31 @@ const pieHelp = `PIE (RFC 8033): random signals on arrival, with a chance steere
 ` + ecnHelp
 
 func parsePIE(spec *component.Spec) Policy {
+	c := Controller{Target: spec.Duration("target", pieTime), Update: spec.Duration("update", pieTime)}
+	alpha, beta := pieGains(c.Target, c.Update)
+	c.Alpha, c.Beta = spec.Float("alpha", alpha), spec.Float("beta", beta)
 	return PIE{
-		Controller: Controller{
-			Target: spec.Duration("target", 15*time.Millisecond),
-			Update: spec.Duration("update", 15*time.Millisecond),
-			Alpha:  spec.Float("alpha", 0.125),
-			Beta:   spec.Float("beta", 1.25),
-		},
+		Controller:  c,
 		Burst:       spec.Duration("burst", 150*time.Millisecond),
 		MarkLimit:   spec.Fraction("mark-limit", 0.1),
 		Derandomize: spec.Bool("derandomize", false),
 		Cap:         spec.Bool("cap", false),
 		NoECN:       !spec.Bool("ecn", true),
 	}
+}
+
+// pieTime is the target and the update for which the RFC's gains were chosen.
+const pieTime = 15 * time.Millisecond
+
+// pieGains follows the rules of §4.2. Both gains rise as the target is reduced,
+// or else the queue would take many seconds to reach it. A shorter update takes
+// alpha down with it, and beta gets half of what alpha loses.
+func pieGains(target, update time.Duration) (alpha, beta float64) {
+	const rfcAlpha, rfcBeta = 0.125, 1.25
+	reduction := func(d time.Duration) float64 { return float64(pieTime) / float64(min(max(d, 1), pieTime)) }
+	alpha = rfcAlpha / reduction(update)
+	beta = rfcBeta + (rfcAlpha-alpha)/2
+	return alpha * reduction(target), beta * reduction(target)
 }
 
 // Validate implements Policy.

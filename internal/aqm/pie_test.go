@@ -23,6 +23,18 @@ func TestPIEScalesItsStepsByTheRFCsTable(t *testing.T) {
 	}
 }
 
+func TestPIEGainsFollowTheRFCsRulesOfThumb(t *testing.T) {
+	for text, want := range map[string][]float64{
+		"pie:target=150us":           {12.5, 125},
+		"pie:update=7.5ms":           {0.125 / 2, 1.25 + 0.125/4},
+		"pie:target=50ms":            {0.125, 1.25},
+		"pie:target=150us,alpha=0.5": {0.5, 125},
+	} {
+		policy := start[*pieManager](t, text).policy
+		assert.InDeltaSlice(t, want, []float64{policy.Alpha, policy.Beta}, 1e-12, text)
+	}
+}
+
 func TestPIECapsItsRiseOnlyIfAsked(t *testing.T) {
 	for text, want := range map[string]float64{"pie": 1, "pie:cap": 0.52} {
 		m := start[*pieManager](t, text)
