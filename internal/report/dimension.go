@@ -78,8 +78,7 @@ type dimensions []dimension
 // distinguish returns the label and the swept settings, if they vary, and then
 // any other setting that separates runs which would still look alike.
 func distinguish(runs []experiment.Result) dimensions {
-	labels := newDimension(runs, labelKey, func(r *experiment.Result) string { return r.Label })
-	chosen := slices.DeleteFunc(append(dimensions{labels}, swept(runs)...), func(d dimension) bool { return len(d.levels) < 2 })
+	chosen := slices.DeleteFunc(append(dimensions{labels(runs)}, swept(runs)...), func(d dimension) bool { return len(d.levels) < 2 })
 	for _, s := range settings {
 		with := append(slices.Clone(chosen), newDimension(runs, s.key, s.of))
 		if len(with.classes(len(runs))) > len(chosen.classes(len(runs))) {
@@ -87,6 +86,10 @@ func distinguish(runs []experiment.Result) dimensions {
 		}
 	}
 	return chosen
+}
+
+func labels(runs []experiment.Result) dimension {
+	return newDimension(runs, labelKey, func(r *experiment.Result) string { return r.Label })
 }
 
 // swept returns a dimension for each key in the runs' points.

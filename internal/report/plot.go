@@ -2,11 +2,13 @@ package report
 
 import (
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"slices"
 
 	"github.com/subtcp/subtcp/internal/experiment"
+	"github.com/subtcp/subtcp/internal/outfile"
 )
 
 // The widths of a plot that fills the page, and of one that shares it.
@@ -32,11 +34,23 @@ func WriteSVGs(dir string, r experiment.Report) error {
 	}
 	l := newLayout(r.Runs)
 	for _, p := range slices.Concat(l.sideBySide(), l.closeUp().plots()) {
-		if err := os.WriteFile(filepath.Join(dir, p.Name+".svg"), []byte(p.Drawing.SVG()), 0o666); err != nil {
+		if err := p.save(dir); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+func (p plot) save(dir string) error {
+	file, err := outfile.Create(filepath.Join(dir, p.Name+".svg"))
+	if err != nil {
+		return err
+	}
+	defer file.Discard()
+	if _, err := io.WriteString(file, p.Drawing.SVG()); err != nil {
+		return err
+	}
+	return file.Commit()
 }
 
 // panelHeight keeps small panels from being tall, and a lone one from being flat.

@@ -2,7 +2,7 @@
 // for people, and as JSON and CSV for programs. The same report always gives the
 // same bytes.
 //
-// Of this module it imports only cc, experiment and its own package chart.
+// Of this module it imports only cc, experiment, outfile and its own package chart.
 package report
 
 import (

@@ -46,11 +46,17 @@ func (s *screen) fill(words []string) {
 	s.fold(line)
 }
 
-// fold breaks a line that has no better place to break.
+// fold breaks a line that has no space to break at, after a comma if it has one.
 func (s *screen) fold(line string) {
-	head, rest := cut(line, s.width)
-	for s.line(head); rest != ""; s.line(indent + head) {
-		head, rest = cut(rest, s.width-len(indent))
+	for lead := ""; ; lead = indent {
+		head, rest := cut(line, s.width-len(lead))
+		if comma := strings.LastIndexByte(head, ','); rest != "" && comma > 0 {
+			head = head[:comma+1]
+		}
+		s.line(lead + head)
+		if line = line[len(head):]; line == "" {
+			return
+		}
 	}
 }
 

@@ -81,6 +81,9 @@ func trafficOf(r *experiment.Result) []string {
 
 // summary gives in phrases the settings that all runs share.
 func summary(runs []experiment.Result) (phrases []string) {
+	if d := labels(runs); len(d.levels) == 1 && d.levels[0] != "" {
+		phrases = append(phrases, d.levels[0])
+	}
 	for _, s := range settings {
 		d := newDimension(runs, s.key, s.of)
 		if s.phrase == "" || len(d.levels) != 1 || d.levels[0] == "" {

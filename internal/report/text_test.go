@@ -43,12 +43,13 @@ Warning, run 2: the machine was slow
 
 func TestIntervalsGoBesideTheirFiguresOrElseBelow(t *testing.T) {
 	r := virtual(repeated(plain("reno", 12, 1.5)), repeated(plain("reno", 200, 100)))
+	r.Runs[0].Label = "a sender with a name"
 	wide := screen{width: 120}
 	wide.report(r)
-	assert.Contains(t, wide.String(), "\n200    100.00±0.25  200.00±1.50  25.00±0.00")
+	assert.Contains(t, wide.String(), " 100.00±0.25  200.00±1.50  25.00±0.00")
 
 	narrow := written(t, WriteText, r)
-	assert.Regexp(t, `\n200    100.00  200.00 .*\n        ±0.25   ±1.50 `, narrow)
+	assert.Regexp(t, ` 100.00  200.00 .*\n +±0.25   ±1.50 `, narrow)
 	assert.Contains(t, narrow, "Means of 5 repeats")
 }
 
@@ -58,6 +59,12 @@ func TestGroupsHaveATableOnlyIfTheyAddSomething(t *testing.T) {
 		`\nbackups +4 +[\d.]+ +[\d.]+ +[\d.]+ +- +- +-.*`+
 		`\nreno transfers +2( +[\d.]+){6}.*`+
 		`\nprobe +1 +- +-( +[\d.]+){4}`, written(t, WriteText, virtual(mixedRun())))
+}
+
+func TestLabelOfTheOnlyRunIsInTheHeading(t *testing.T) {
+	run := plain("reno", 1, 1)
+	run.Label = "before"
+	assert.Regexp(t, "^Virtual time: before, 1 flow, reno", written(t, WriteText, virtual(run)))
 }
 
 func TestLongLabelsThatBeginAlikeStillDiffer(t *testing.T) {
@@ -70,11 +77,12 @@ func TestTextFitsAndCannotDriveTheTerminal(t *testing.T) {
 	for name, r := range awkward() {
 		text := written(t, WriteText, r)
 		assert.Contains(t, text, "Virtual time", name)
+		if len(r.Runs) > 0 {
+			assert.Regexp(t, "queue +queue +Dropped", text, name)
+		}
 		for line := range strings.SplitSeq(text, "\n") {
 			assert.LessOrEqual(t, uniseg.StringWidth(line), ordinaryWidth, "%s: %s", name, line)
 			assert.False(t, strings.ContainsFunc(line, func(r rune) bool { return unicode.IsControl(r) || r == '\u202e' }), "%s: %q", name, line)
-			assert.Equal(t, strings.Contains(line, "queue queue") || strings.Contains(line, "queue  queue"),
-				strings.Contains(line, "queue Dropped") || strings.Contains(line, "queue  Dropped"), "the queue stands by the loss: %s", line)
 		}
 	}
 	assert.Equal(t, `a\x1b[31m\r\n\u202e\u009b é`, printable("a\x1b[31m\r\n\u202e\u009b é"))

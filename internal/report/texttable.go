@@ -62,8 +62,8 @@ func (s *screen) table(t table) {
 		block = append(block, figure)
 	}
 	for _, spare := range p.figureStrips(t.Spare) {
-		if wider := append(block, spare); p.width(wider) <= s.width {
-			block = wider
+		if p.width(append(block, spare)) <= s.width {
+			block = append(block, spare)
 		}
 	}
 	s.block(block, p)
@@ -96,7 +96,11 @@ func (s *screen) block(strips []strip, p packing) {
 
 func (s *screen) keyStrips(columns []column, p packing) (strips []strip) {
 	for _, c := range columns {
-		lines := []string{"", s.abridge(c.Title, p.keyWidth), ""}
+		first, last := "", c.Title
+		if uniseg.StringWidth(last) > p.keyWidth {
+			first, last = c.twoLines()
+		}
+		lines := []string{s.abridge(first, p.keyWidth), s.abridge(last, p.keyWidth), ""}
 		for _, cell := range c.Cells {
 			lines = append(lines, s.abridge(cell.Text, p.keyWidth), "")
 		}
@@ -120,10 +124,7 @@ func (s *screen) abridge(text string, width int) string {
 
 func (p packing) figureStrips(columns []column) (strips []strip) {
 	for _, c := range columns {
-		first, last, twoWords := strings.Cut(c.Title, " ")
-		if !twoWords {
-			first, last = "", first
-		}
+		first, last := c.twoLines()
 		lines := []string{first, last, c.Unit}
 		for i, margin := range c.margins() {
 			if p.stacked {
@@ -135,6 +136,14 @@ func (p packing) figureStrips(columns []column) (strips []strip) {
 		strips = append(strips, pad(lines, true))
 	}
 	return strips
+}
+
+// twoLines breaks the title after its first word, or leaves the first line empty.
+func (c column) twoLines() (first, last string) {
+	if first, last, ok := strings.Cut(c.Title, " "); ok {
+		return first, last
+	}
+	return "", c.Title
 }
 
 // margins are padded to one width, so that the values before them line up.

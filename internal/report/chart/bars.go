@@ -73,7 +73,7 @@ func (b Bars) drawMeasure(c *canvas, f *frame, m Measure) {
 	var whiskers path
 	for i, p := range m.Points {
 		y, low, high := f.top+(float64(i)+0.5)*barPitch, f.x(p.Low), f.x(p.High)
-		c.fill(new(path).rectangle(f.left, y-barThickness/2, f.x(p.Y), y+barThickness/2), b.Rows[i].Style.colour(), barOpacity, "")
+		c.fill(new(path).rectangle(f.left, y-barThickness/2, f.x(p.Y), y+barThickness/2), b.Rows[i].Style.colour(), barOpacity)
 		if p.Low < p.High {
 			whiskers.move(low, y).line(high, y).move(low, y-serif).line(low, y+serif).move(high, y-serif).line(high, y+serif)
 		}

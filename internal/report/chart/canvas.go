@@ -46,9 +46,9 @@ func (c *canvas) stroke(p *path, colour string, width float64, dash string) {
 	c.element("path", attributes, "", "")
 }
 
-func (c *canvas) fill(p *path, colour string, opacity float64, note string) {
+func (c *canvas) fill(p *path, colour string, opacity float64) {
 	if p.Len() > 0 {
-		c.element("path", fmt.Sprintf(`d="%s" fill="%s" fill-opacity="%v"`, p, colour, opacity), "", note)
+		c.element("path", fmt.Sprintf(`d="%s" fill="%s" fill-opacity="%v"`, p, colour, opacity), "", "")
 	}
 }
 

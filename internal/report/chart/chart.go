@@ -76,7 +76,7 @@ const (
 // A Y that is NaN leaves a gap.
 type Point struct {
 	X, Y, Low, High float64
-	// Note is shown when the pointer rests on the point's marker or bar.
+	// Note is shown when the pointer rests on the point's marker.
 	Note string
 }
 

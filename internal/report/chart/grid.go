@@ -85,7 +85,7 @@ func (ch Chart) frames() []frame {
 			f.inset = 8
 		}
 	}
-	left, gap := margin+lineHeight+4+labelRoom, max(columnGap, 2*overhang)
+	left, gap := margin+lineHeight+4+labelRoom, max(columnGap, 2*overhang+8)
 	if ch.Y.Free {
 		gap += labelRoom
 	}

@@ -35,7 +35,7 @@ func (s Series) drawSample(c *canvas, from, to, y float64) {
 	case Trace:
 		c.stroke(line, s.Style.colour(), lineWidth, "")
 	case Columns:
-		c.fill(new(path).rectangle(to-16, y-5, to, y+5), s.Style.colour(), barOpacity, "")
+		c.fill(new(path).rectangle(to-16, y-5, to, y+5), s.Style.colour(), barOpacity)
 	}
 	if s.Shape == Marked || s.Shape == Scatter {
 		c.marker((from+to)/2, y, s.Style, "")

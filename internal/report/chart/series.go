@@ -88,7 +88,7 @@ func (c *canvas) band(f *frame, s Series) {
 			outline.line(f.x(p.X), f.y(p.Low))
 		}
 	}
-	c.fill(&outline, s.Style.colour(), bandOpacity, "")
+	c.fill(&outline, s.Style.colour(), bandOpacity)
 }
 
 // columns that would be thinner than a pixel are merged: solid up to the least
@@ -106,8 +106,8 @@ func (c *canvas) columns(f *frame, s Series) {
 			pale.rectangle(left, f.y(e.Low), right, f.y(e.High))
 		}
 	}
-	c.fill(&solid, s.Style.colour(), barOpacity, "")
-	c.fill(&pale, s.Style.colour(), 2*bandOpacity, "")
+	c.fill(&solid, s.Style.colour(), barOpacity)
+	c.fill(&pale, s.Style.colour(), 2*bandOpacity)
 }
 
 // envelope returns the first point, with a range that covers them all.

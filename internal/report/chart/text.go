@@ -43,7 +43,7 @@ func textWidth(text string) float64 {
 		case strings.ContainsRune(" fijlrtI.,:;!'|/()[]-", r):
 			ems += 0.32
 		case strings.ContainsRune("mwMW@%…", r):
-			ems += 1
+			ems++
 		case 'A' <= r && r <= 'Z' || r == '&':
 			ems += 0.75
 		case r < 0x80:
