@@ -42,19 +42,28 @@ func buildSite(tb testing.TB) site {
 	for _, tool := range []string{"ip", "nft", "curl"} {
 		testenv.Tool(tb, tool)
 	}
-	s := site{tb, testenv.Namespace(tb), testenv.Namespace(tb)}
-	far, err := netns.Make(s.far, netns.Here)
-	require.NoError(tb, err)
-	defer far.Close()
-	s.sh(s.host, fmt.Sprintf("ip link add eth0 type veth peer name eth0 netns /proc/%d/fd/%d", os.Getpid(), far.File().Fd()))
-	for i, ns := range []*netns.Namespace{s.host, s.far} {
-		s.sh(ns, fmt.Sprintf(`cd /proc/sys/net; echo 0 | tee ipv4/ip_forward ipv6/conf/eth0/accept_dad
-			ip link set eth0 up; ip addr add 10.88.0.%[1]d/24 dev eth0; ip addr add fd88::%[1]d/64 dev eth0`, i+1))
+	s := site{t: tb, host: testenv.Namespace(tb)}
+	s.far = s.attach("eth0", 88)
+	return s
+}
+
+// attach joins a new machine, 10.number.0.2 and fdnumber::2, to a device of the host.
+func (s site) attach(device string, number int) *netns.Namespace {
+	s.t.Helper()
+	machine := testenv.Namespace(s.t)
+	place, err := netns.Make(machine, netns.Here)
+	require.NoError(s.t, err)
+	defer place.Close()
+	s.sh(s.host, fmt.Sprintf("ip link add %[1]s type veth peer name %[1]s netns /proc/%d/fd/%d", device, os.Getpid(), place.File().Fd()))
+	ends := []*netns.Namespace{s.host, machine}
+	for i, ns := range ends {
+		s.sh(ns, fmt.Sprintf(`cd /proc/sys/net; echo 0 | tee ipv4/ip_forward ipv6/conf/%[1]s/accept_dad
+			ip link set %[1]s up; ip addr add 10.%[2]d.0.%[3]d/24 dev %[1]s; ip addr add fd%[2]d::%[3]d/64 dev %[1]s`, device, number, i+1))
 	}
-	for _, ns := range []*netns.Namespace{s.host, s.far} {
+	for _, ns := range ends {
 		s.sh(ns, `for i in $(seq 500); do ip -6 addr | grep -qE 'tentative|NO-CARRIER' || break; sleep 0.01; done`)
 	}
-	return s
+	return machine
 }
 
 // command runs a script in which "subtcp" is the built command. Its environment

@@ -44,7 +44,7 @@ func enable(config Config) (*Gateway, error) {
 		_ = m.leave()
 		return nil, fmt.Errorf("set up NAT: %w", explain(err))
 	}
-	for _, obstacle := range obstacles(config.Device) {
+	for _, obstacle := range obstacles(config) {
 		config.Warn(obstacle)
 	}
 	stop := make(chan struct{})

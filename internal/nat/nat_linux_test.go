@@ -8,6 +8,7 @@ import (
 	"os/exec"
 	"strings"
 	"sync"
+	"syscall"
 	"testing"
 	"time"
 
@@ -15,6 +16,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/net/icmp"
 	xipv6 "golang.org/x/net/ipv6"
+	"golang.org/x/sys/unix"
 
 	"github.com/subtcp/subtcp/internal/netns"
 	"github.com/subtcp/subtcp/internal/testenv"
@@ -121,7 +123,11 @@ func TestSuccessorCleansUpAfterAKilledGateway(t *testing.T) {
 	host, _, far := newNetwork(t)
 	other := host.attach("sub1", 78)
 	before := host.state()
-	victim := testenv.Start(t, host.Namespace, &exec.Cmd{Path: "/proc/self/exe", Args: []string{victimName}})
+	victim := testenv.Start(t, host.Namespace, &exec.Cmd{
+		Path: "/proc/self/exe", Args: []string{victimName},
+		// It has only what a service would be given.
+		SysProcAttr: &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: 54321, Gid: 54321}, AmbientCaps: []uintptr{unix.CAP_NET_ADMIN}},
+	})
 	victim.Await("enabled: <nil>")
 	require.NoError(t, victim.Process.Kill())
 	victim.Finish()
@@ -180,26 +186,48 @@ func TestRouterAdvertisementsAreStillHeeded(t *testing.T) {
 }
 
 func TestAnotherFirewallIsReportedWithARemedyThatWorks(t *testing.T) {
-	for _, rules := range []string{"policy drop;", "policy accept; counter reject;"} {
-		t.Run(rules, func(t *testing.T) {
+	const chain = "nft 'table inet wall { chain through { type filter hook forward priority 10; %s }; }'"
+	for name, c := range map[string]struct {
+		tool, setup string
+		warnings    int
+	}{
+		"policy":    {"nft", fmt.Sprintf(chain, `policy drop; iifname "sub00" accept;`), 1},
+		"last rule": {"nft", fmt.Sprintf(chain, "policy accept; counter reject;"), 1},
+		"iptables":  {"iptables", "iptables -P FORWARD DROP; ip6tables -P FORWARD DROP; iptables -A FORWARD -o docker0 -m conntrack --ctstate RELATED -j ACCEPT", 2},
+	} {
+		t.Run(name, func(t *testing.T) {
 			t.Parallel()
+			testenv.Tool(t, c.tool)
 			host, inside, far := newNetwork(t)
-			host.sh("nft 'table inet wall { chain through { type filter hook forward priority 10; " + rules + " }; }'")
+			host.sh(c.setup)
 			var warnings []string
 			config := inside.config()
 			config.Warn = func(err error) { warnings = append(warnings, err.Error()) }
 			gateway := host.enable(config)
 			inside.cannotReach(far)
 			require.NoError(t, gateway.Close())
-			require.Len(t, warnings, 1)
+			require.Len(t, warnings, c.warnings)
 
-			_, remedy, _ := strings.Cut(warnings[0], "with: ")
-			host.sh(remedy)
+			for _, warning := range warnings {
+				_, remedy, _ := strings.Cut(warning, "with: ")
+				host.sh(remedy)
+			}
 			host.enable(config)
 			inside.isTranslatedTo(far)
-			assert.Len(t, warnings, 1)
+			assert.Len(t, warnings, c.warnings)
 		})
 	}
+}
+
+func TestAFirewallThatIsNoObstacleIsNotReported(t *testing.T) {
+	t.Parallel()
+	host := newMachine(t)
+	config := host.attach("sub0", 77).config()
+	host.sh(`nft 'table ip6 unused { chain c { type filter hook forward priority 0; policy drop; }; }'
+		nft 'table ip wildcard { chain c { type filter hook forward priority 0; policy drop; iifname "sub*" accept; }; }'
+		nft 'table ip picky { chain c { type filter hook forward priority 0; tcp dport 25 drop; }; }'`)
+	config.Networks, config.Warn = config.Networks[:1], func(err error) { t.Error(err) }
+	host.enable(config)
 }
 
 func TestBadConfigChangesNothing(t *testing.T) {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/google/nftables"
 	"github.com/google/nftables/expr"
+	"golang.org/x/sys/unix"
 )
 
 var familyNames = map[nftables.TableFamily]string{
@@ -19,11 +20,19 @@ var familyNames = map[nftables.TableFamily]string{
 // obstacles finds other firewalls that drop forwarded packets by default, as
 // Docker's, ufw's and firewalld's do. A drop in any table is final, so no rule
 // of ours can help. A table that names the device is taken to provide for it.
-func obstacles(device string) (found []error) {
+func obstacles(config Config) (found []error) {
+	device, concerned := config.Device, map[nftables.TableFamily]bool{nftables.TableFamilyINet: true}
+	for _, network := range config.Networks {
+		if network.Addr().Is4() {
+			concerned[nftables.TableFamilyIPv4] = true
+		} else {
+			concerned[nftables.TableFamilyIPv6] = true
+		}
+	}
 	conn := new(nftables.Conn)
 	chains, _ := conn.ListChains() // this is only advice
 	for _, chain := range chains {
-		if familyNames[chain.Table.Family] == "" || chain.Hooknum == nil || *chain.Hooknum != *nftables.ChainHookForward {
+		if !concerned[chain.Table.Family] || chain.Hooknum == nil || *chain.Hooknum != *nftables.ChainHookForward {
 			continue
 		}
 		if chain.Table.Name != table.Name && dropsByDefault(conn, chain) && !mentions(conn, chains, chain.Table, device) {
@@ -57,9 +66,11 @@ func dropsByDefault(conn *nftables.Conn, chain *nftables.Chain) bool {
 }
 
 func mentions(conn *nftables.Conn, chains []*nftables.Chain, t *nftables.Table, device string) bool {
+	// A whole name is compared with its terminator, and a wildcard without.
+	name := append([]byte(device), make([]byte, unix.IFNAMSIZ)...)
 	isDevice := func(e expr.Any) bool {
 		comparison, ok := e.(*expr.Cmp)
-		return ok && string(bytes.TrimRight(comparison.Data, "\x00")) == device
+		return ok && len(comparison.Data) > 1 && bytes.HasPrefix(name, comparison.Data)
 	}
 	for _, chain := range chains {
 		if chain.Table.Name != t.Name || chain.Table.Family != t.Family {

@@ -80,9 +80,11 @@ func (l ledger) rules() (rules []*nftables.Rule) {
 		add(forward, "", outbound, clampMSS)
 		add(forward, "", inbound, clampMSS)
 		// What conntrack cannot place is not translated, and would leak our address.
-		add(forward, "", outbound, state(expr.CtStateBitINVALID), drop)
+		add(forward, "", outbound, conntrack(expr.CtKeySTATE, expr.CtStateBitINVALID), drop)
 		add(forward, fmt.Sprintf(grantComment, g.device, g.network), outbound, accept)
-		add(forward, "", inbound, state(expr.CtStateBitESTABLISHED|expr.CtStateBitRELATED), accept)
+		add(forward, "", inbound, conntrack(expr.CtKeySTATE, expr.CtStateBitESTABLISHED|expr.CtStateBitRELATED), accept)
+		// An administrator's dnat rule is an invitation, as to a published server.
+		add(forward, "", inbound, conntrack(expr.CtKeySTATUS, statusDNAT), accept)
 	}
 	// All else that is forwarded only because of us is dropped.
 	for _, device := range l.openedIPv4 {
@@ -127,8 +129,10 @@ func meta(key expr.MetaKey, value []byte) clause {
 	return clause{&expr.Meta{Key: key, Register: 1}, &expr.Cmp{Register: 1, Data: value}}
 }
 
-func state(anyOf uint32) clause {
-	return clause{&expr.Ct{Key: expr.CtKeySTATE, Register: 1}, mask(word(anyOf)), &expr.Cmp{Op: expr.CmpOpNeq, Register: 1, Data: word(0)}}
+const statusDNAT = 1 << 5
+
+func conntrack(key expr.CtKey, anyOf uint32) clause {
+	return clause{&expr.Ct{Key: key, Register: 1}, mask(word(anyOf)), &expr.Cmp{Op: expr.CmpOpNeq, Register: 1, Data: word(0)}}
 }
 
 // field is where an address lies in each family's header.
