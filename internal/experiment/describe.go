@@ -1,6 +1,7 @@
 package experiment
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -33,7 +34,7 @@ func (r Run) blankResult() Result {
 func (r Run) settings() Settings {
 	p := r.Path
 	s := Settings{
-		Rate: p.Rate.String(), RTT: units.FormatDuration(p.RTT()), Buffer: p.Buffer.String(), AQM: fmt.Sprint(p.AQM),
+		Rate: p.Rate.String(), RTT: r.rtts().String(), Buffer: p.Buffer.String(), AQM: fmt.Sprint(p.AQM),
 		Duration: units.FormatDuration(r.Duration), Warmup: units.FormatDuration(r.Warmup), Seed: r.Seed,
 	}
 	if p.Trace != nil {
@@ -49,6 +50,24 @@ func (r Run) settings() Settings {
 		s.ReverseRate = p.ReverseRate.String()
 	}
 	return s
+}
+
+// rtts returns the range of the flows' round trips, which need not include the path's.
+func (r Run) rtts() Range {
+	all := Range{Min: MaxRTT}
+	for _, g := range r.Groups {
+		own := cmp.Or(g.RTT, Range{r.Path.RTT(), r.Path.RTT()})
+		all = Range{min(all.Min, own.Min), max(all.Max, own.Max)}
+	}
+	return all
+}
+
+// String gives one time, or two as in "120ms-280ms".
+func (r Range) String() string {
+	if r.Min == r.Max {
+		return units.FormatDuration(r.Min)
+	}
+	return units.FormatDuration(r.Min) + "-" + units.FormatDuration(r.Max)
 }
 
 // describe gives the settings that apply to the group's kind and are in use.
@@ -67,8 +86,7 @@ func (g *Group) describe() string {
 	add(g.Kind == Transfers || g.Kind == Incast, "%v each, pause %s", g.Size, duration(g.Pause))
 	add(g.Kind == UDP, "%v each", g.Rate)
 	add(g.Kind == Probe, "every %s", duration(g.Pause))
-	add(g.RTT.Max > 0 && g.RTT.Min == g.RTT.Max, "RTT %s", duration(g.RTT.Min))
-	add(g.RTT.Min < g.RTT.Max, "RTT %s-%s", duration(g.RTT.Min), duration(g.RTT.Max))
+	add(g.RTT.Max > 0, "RTT %v", g.RTT)
 	add(g.AccessRate > 0, "access %v", g.AccessRate)
 	add(g.DSCP > 0, "DSCP %d", g.DSCP)
 	add(g.Start > 0, "from %s", duration(g.Start))

@@ -9,7 +9,7 @@ import (
 	"github.com/subtcp/subtcp/pacing"
 )
 
-// DefaultRamp, as a group's Ramp, spreads the starts over a quarter of the
+// DefaultRamp is the Ramp that spreads the starts over a quarter of the
 // warm-up that remains. Were all flows to open at once, their initial windows
 // would overflow the buffer, and standard TCP would still be recovering from
 // that when the measurement began.

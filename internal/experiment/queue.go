@@ -21,6 +21,7 @@ type queueRecorder struct {
 	busy      time.Duration
 	charged   units.Bytes
 	events    congestionEvents
+	flight    flight
 }
 
 type queuePart struct {
@@ -31,6 +32,7 @@ type queuePart struct {
 
 func newQueueRecorder(path link.Path, measured span, flows []Flow) *queueRecorder {
 	q := &queueRecorder{measured: measured, path: path, occupancy: occupancy{measured: measured, least: math.MaxInt}}
+	q.flight = newFlight(measured.from, flows)
 	q.events.lastOf = make([]int64, len(flows))
 	for _, f := range flows {
 		q.events.baseRTT = max(q.events.baseRTT, f.RTT)
@@ -41,6 +43,9 @@ func newQueueRecorder(path link.Path, measured span, flows []Flow) *queueRecorde
 func (q *queueRecorder) observe(e *link.Event) {
 	q.occupancy.set(e.At, e.Backlog.Packets)
 	q.busy += q.measured.overlap(span{e.At, e.At.Add(e.Transmission)})
+	if e.At < q.measured.to {
+		q.flight.observe(e)
+	}
 	if !q.measured.contains(e.At) {
 		return
 	}
@@ -72,6 +77,7 @@ func (q *queueRecorder) fill(result *Result) {
 	result.QueuePackets = q.occupancy.summary()
 	result.Utilization = q.utilization()
 	result.FlowsPerEvent = ratio(q.events.flowsHit, q.events.count)
+	result.FlightSwing = q.flight.swing(q.measured.to)
 
 	curves := &result.Curves
 	curves.Distribution = q.delays.distribution()

@@ -184,3 +184,29 @@ func TestRepeatsGiveStudentsInterval(t *testing.T) {
 	assert.Zero(t, result.CI95.Jain)
 	assert.Nil(t, Combine(repeats[:1]).CI95)
 }
+
+func TestFlightSwingSamplesEachRoundTrip(t *testing.T) {
+	swing := func(packetsAt map[time.Duration]int) float64 {
+		run := shortRun()
+		run.Path.ForwardDelay, run.Path.Buffer = 2*ms, units.QueuePackets(100)
+		recorder := NewRecorder(run, 0)
+		l := link.New(run.Path, nil, 1, link.Hooks[int]{Observe: recorder.Observe})
+		for now := time.Duration(0); now <= run.Duration; now += ms / 2 {
+			for range packetsAt[now] {
+				l.Offer(at(now), link.Packet[int]{Size: link.MTU})
+			}
+		}
+		l.Advance(at(run.Duration))
+		return recorder.Result().FlightSwing
+	}
+	assert.InDelta(t, 0, swing(map[time.Duration]int{10 * ms: 1, 12 * ms: 1, 14 * ms: 1, 16 * ms: 1, 18 * ms: 1}), 1e-6)
+	assert.InDelta(t, 2, swing(map[time.Duration]int{0: 5, 14 * ms: 1, 20 * ms: 5}), 1e-6, "0, 0, 1, 0, 0")
+	assert.InDelta(t, math.Sqrt(14)/6, swing(map[time.Duration]int{9*ms + ms/2: 3, 12 * ms: 1, 14 * ms: 1, 16 * ms: 2}), 1e-6, "2 waiting, 1, 1, 2, 0")
+}
+
+func TestSettingsGiveTheFlowsOwnRoundTrips(t *testing.T) {
+	run := Default().With(func(g *Group) { g.RTT = Range{120 * ms, 280 * ms} })
+	assert.Equal(t, "120ms-280ms", run.settings().RTT)
+	run.Groups = append(run.Groups, DefaultGroup())
+	assert.Equal(t, "2ms-280ms", run.settings().RTT)
+}
