@@ -37,6 +37,8 @@ user namespaces and /dev/net/tun are open to all. Runs take turns, in real time.
 					return nil
 				case err == nil:
 					return demo.ChildError(status)
+				case !errors.Is(err, netns.ErrReexecuted):
+					obstacle = fmt.Errorf("%w; %w: run as root, or allow user namespaces", obstacle, err)
 				}
 			}
 			carryOut, err := m.prepare(cmd, args)

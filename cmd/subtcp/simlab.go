@@ -88,9 +88,10 @@ func loadScenario(cmd *cobra.Command, args []string) (*scenario.Scenario, error)
 
 // newAQMTopic is a page of help, and no command.
 func newAQMTopic() *cobra.Command {
-	page := "Write a queue manager as NAME or NAME:key=value,key=value. The values shown are the defaults.\n"
+	var page strings.Builder
+	page.WriteString("Write a queue manager as NAME or NAME:key=value,key=value. The values shown are the defaults.\n")
 	for _, name := range aqm.Names() {
-		page += fmt.Sprintf("\n%s\n  %s", name, strings.ReplaceAll(aqm.Help(name), "\n  ", "\n    "))
+		fmt.Fprintf(&page, "\n%s\n  %s", name, strings.ReplaceAll(aqm.Help(name), "\n  ", "\n    "))
 	}
-	return &cobra.Command{Use: "aqm", Short: "The queue managers and their parameters", Long: page}
+	return &cobra.Command{Use: "aqm", Short: "The queue managers and their parameters", Long: page.String()}
 }

@@ -147,7 +147,7 @@ func readSetting(field yamlfile.Field) (*setting, error) {
 	if err := checkLength(field, MaxPoints); err != nil {
 		return nil, err
 	}
-	s := &setting{key: keyNamed(field.Key), origin: field.Position.String()}
+	s := &setting{key: keyNamed(field.Key), origin: fmt.Sprint(field.Position)}
 	for items := field.Items(); len(items) > 0; {
 		first := items[0]
 		text, err := first.Text()

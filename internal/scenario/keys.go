@@ -65,7 +65,7 @@ var keys = []*key{
 	}, {
 		name: "rtt", scope: ofPath, rival: "rtt-range", fallback: reference.Path.RTT().String(),
 		usage:  "round-trip `time` without queueing",
-		reader: duration(func(d *draft, v time.Duration) { d.Run.Path.ForwardDelay, d.Run.Path.ReverseDelay = v/2, v-v/2 }),
+		reader: rtt(func(d *draft, v time.Duration) { d.Run.Path.ForwardDelay, d.Run.Path.ReverseDelay = v/2, v-v/2 }),
 	}, {
 		name: "buffer", scope: ofPath, fallback: reference.Path.Buffer.String(),
 		usage:  "`size` of the buffer: a time, bytes (30KB) or packets (20p)",

@@ -89,6 +89,17 @@ func fraction(store func(*draft, units.Fraction)) reader {
 	return reading(units.ParseFraction, store, func(v units.Fraction) shown { return measure(v.String(), 100*float64(v), "%") })
 }
 
+func rtt(store func(*draft, time.Duration)) reader {
+	parse := func(text string) (time.Duration, error) {
+		v, err := sizing.ParseRTT(text)
+		if err == nil && v.Min != v.Max {
+			err = fmt.Errorf("%v is a range: give it to rtt-range", v)
+		}
+		return v.Min, err
+	}
+	return reading(parse, store, showTime)
+}
+
 func rttRange(store func(*draft, sizing.RTT)) reader {
 	return reading(sizing.ParseRTT, store, func(v sizing.RTT) shown {
 		if v.Min == v.Max {

@@ -52,7 +52,6 @@ func (s Sweeper) run(ctx context.Context, jobs []scenario.Job, captures *capture
 				break
 			}
 			group.Go(func() error {
-				defer room.Release(need)
 				run, runner := job.Run, s.Runner
 				run.Seed += uint64(repeat)
 				if captures != nil && repeat == 0 {
@@ -62,6 +61,7 @@ func (s Sweeper) run(ctx context.Context, jobs []scenario.Job, captures *capture
 				if err != nil {
 					return naming(run, err)
 				}
+				room.Release(need) // but not after an error, when no other run should start
 				meter.countRun()
 				tallies[i].add(repeat, result)
 				return nil
