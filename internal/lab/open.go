@@ -36,7 +36,7 @@ func openAll(ctx context.Context, bed *testbed, run experiment.Run, flows []*flo
 	for i := range accesses {
 		accesses[i].Rate = 0
 	}
-	joined, stop := bed.join(ctx, livelink.Config{
+	bottleneck := bed.join(ctx, livelink.Config{
 		Path: link.Path{
 			Rate: 100 * units.Gbit, ForwardDelay: path.ForwardDelay, ReverseDelay: path.ReverseDelay,
 			Buffer: units.QueuePackets(MaxFlows), AQM: aqm.TailDrop{},
@@ -49,7 +49,7 @@ func openAll(ctx context.Context, bed *testbed, run experiment.Run, flows []*flo
 			return -1
 		},
 	})
-	opening, joined := errgroup.WithContext(joined)
+	opening, joined := errgroup.WithContext(bottleneck.Context())
 	var longest time.Duration
 	for _, f := range flows {
 		longest = max(longest, f.RTT)
@@ -64,7 +64,7 @@ func openAll(ctx context.Context, bed *testbed, run experiment.Run, flows []*flo
 		})
 	}
 	err := opening.Wait()
-	_, linkErr := stop()
+	_, linkErr := bottleneck.Stop()
 	return cmp.Or(ctx.Err(), linkErr, err)
 }
 

@@ -4,7 +4,6 @@ import (
 	"context"
 	"net/netip"
 	"slices"
-	"sync"
 
 	"github.com/subtcp/subtcp/internal/experiment"
 	"github.com/subtcp/subtcp/internal/link"
@@ -95,20 +94,8 @@ func (bed *testbed) close() {
 	}
 }
 
-// join starts the bottleneck. The context that it returns ends if that fails.
-func (bed *testbed) join(ctx context.Context, config livelink.Config) (_ context.Context, stop func() (*livelink.Timing, error)) {
+// join starts the bottleneck.
+func (bed *testbed) join(ctx context.Context, config livelink.Config) *livelink.Link {
 	config.Near, config.Far = bed.sites[near].device, bed.sites[far].device
-	ctx, cancel := context.WithCancel(ctx)
-	var carrying sync.WaitGroup
-	var timing *livelink.Timing
-	var err error
-	carrying.Go(func() {
-		defer cancel()
-		timing, err = livelink.Carry(ctx, config)
-	})
-	return ctx, func() (*livelink.Timing, error) {
-		cancel()
-		carrying.Wait()
-		return timing, err
-	}
+	return livelink.Start(ctx, config)
 }

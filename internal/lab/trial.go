@@ -37,8 +37,8 @@ func measure(ctx context.Context, bed *testbed, run experiment.Run, flows []*flo
 	t := &trial{run: run, flows: flows, alarms: pacing.NewScheduler(), datagrams: pacing.NewScheduler()}
 	t.start = pacing.Now().Add(setUpTime(len(flows)))
 	t.recorder = experiment.NewRecorder(run, t.start)
-	var stop func() (*livelink.Timing, error)
-	t.ctx, stop = bed.join(ctx, t.linkConfig())
+	bottleneck := bed.join(ctx, t.linkConfig())
+	t.ctx = bottleneck.Context()
 
 	var sampling sync.WaitGroup
 	sampling.Go(t.sampleWindows)
@@ -50,7 +50,7 @@ func measure(ctx context.Context, bed *testbed, run experiment.Run, flows []*flo
 		sampling.Wait() // it may be catching up
 	}
 
-	timing, linkErr := stop()
+	timing, linkErr := bottleneck.Stop()
 	t.datagrams.Close()
 	closeAll(flows)
 	sampling.Wait()

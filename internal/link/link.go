@@ -27,6 +27,9 @@ const (
 	Reverse
 )
 
+// Opposite returns the other direction.
+func (d Direction) Opposite() Direction { return d ^ 1 }
+
 // Packet is a driver's packet, with all that the link needs to know of it.
 type Packet[P any] struct {
 	Body      P

@@ -46,6 +46,17 @@ type Path struct {
 // RTT returns the base round-trip time, without queueing or transmission.
 func (p Path) RTT() time.Duration { return p.ForwardDelay + p.ReverseDelay }
 
+// StartingAt returns the same path with the time zero of its traces at start.
+func (p Path) StartingAt(start pacing.Time) Path {
+	if p.Trace != nil {
+		p.Trace = p.Trace.StartingAt(start)
+	}
+	if p.ReverseTrace != nil {
+		p.ReverseTrace = p.ReverseTrace.StartingAt(start)
+	}
+	return p
+}
+
 // MeanRate returns the rate of a direction, averaged if it follows a trace, or
 // zero if it has no limit.
 func (p Path) MeanRate(direction Direction) units.Rate {

@@ -60,7 +60,7 @@ type Config struct {
 	Tap func(now pacing.Time, packet []byte) error
 }
 
-// driver is the state of one call of Carry.
+// driver is the state of a running link, which belongs to its thread.
 type driver struct {
 	Config
 	entries [2]*tunio.Raw // by link.Direction
@@ -71,9 +71,8 @@ type driver struct {
 	alertUntil pacing.Time
 }
 
-// Carry runs the link until ctx ends, which is not an error. It leaves the
-// devices open.
-func Carry(ctx context.Context, config Config) (*Timing, error) {
+// carry runs the link until ctx ends, which is not an error.
+func carry(ctx context.Context, config Config) (*Timing, error) {
 	d := &driver{Config: config, entries: [2]*tunio.Raw{link.Forward: config.Near, link.Reverse: config.Far}}
 	d.timing = &Timing{from: max(config.MeasureFrom, pacing.Now()), rtt: config.Path.RTT()}
 	d.link = link.New(config.Path, config.Accesses, config.Seed, link.Hooks[header.IPv4]{Observe: config.Observe, Discard: d.recycle})
@@ -169,7 +168,7 @@ func (d *driver) deliverDue() error {
 		}
 		d.timing.delivered(now, d.link.LastDue())
 		setClass(p.Body, p.DSCP, p.ECN)
-		exit := d.entries[p.Direction^1]
+		exit := d.entries[p.Direction.Opposite()]
 		if err := write(exit, p.Body); err != nil {
 			return fmt.Errorf("device %s of the link has failed or been removed: %w", exit.Name, err)
 		}

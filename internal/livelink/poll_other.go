@@ -10,7 +10,7 @@ import (
 	"github.com/subtcp/subtcp/pacing"
 )
 
-// Outside Linux there are no devices to call Carry with.
+// Outside Linux there are no devices for a link to join.
 
 type poller struct{}
 

@@ -1,10 +1,8 @@
 package livelink
 
 import (
-	"context"
 	"net"
 	"net/netip"
-	"sync"
 	"testing"
 	"time"
 
@@ -33,10 +31,7 @@ func newRig(tb testing.TB, config Config) rig {
 	var r rig
 	config.Near, r.near = newEnd(tb, "10.0.0.1", "10.0.0.2")
 	config.Far, r.far = newEnd(tb, "10.0.0.2", "10.0.0.1")
-	ctx, cancel := context.WithCancel(tb.Context())
-	carry := sync.OnceValues(func() (*Timing, error) { return Carry(ctx, config) })
-	go carry() //nolint:errcheck // stop returns the result
-	r.stop = func() (*Timing, error) { cancel(); return carry() }
+	r.stop = Start(tb.Context(), config).Stop
 	tb.Cleanup(func() { _, _ = r.stop() })
 	return r
 }
