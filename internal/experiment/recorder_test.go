@@ -197,7 +197,7 @@ func TestFlightSwingSamplesEachRoundTrip(t *testing.T) {
 			}
 		}
 		l.Advance(at(run.Duration))
-		return recorder.Result().FlightSwing
+		return recorder.Result().Curves.FlightSwing
 	}
 	assert.InDelta(t, 0, swing(map[time.Duration]int{10 * ms: 1, 12 * ms: 1, 14 * ms: 1, 16 * ms: 1, 18 * ms: 1}), 1e-6)
 	assert.InDelta(t, 2, swing(map[time.Duration]int{0: 5, 14 * ms: 1, 20 * ms: 5}), 1e-6, "0, 0, 1, 0, 0")
