@@ -10,6 +10,14 @@ var builtin = []Factory{
 	NewReno,
 	NewDCTCP,
 	NewScalable,
+	NewPrague,
+	NewCUBIC,
+	NewLEDBAT,
+}
+
+// tunable is a controller with parameters of its own.
+type tunable interface {
+	tuned(*component.Spec) Factory
 }
 
 // Names lists the built-in controllers.
@@ -22,6 +30,7 @@ func Names() []string {
 }
 
 // Lookup returns a built-in controller, given its name in any letter case.
+// LEDBAT takes its target for the queue, as in "ledbat:target=20ms".
 //
 // Two parameters take the sub-MSS memo to the letter, for comparison, as in
 // "reno:growth=memo,clock=ack". The first grows by 1/w segments for each ACK
@@ -35,13 +44,17 @@ func Lookup(name string) (Factory, error) {
 	if i < 0 {
 		return nil, component.Unknown("congestion controller", spec.Name, Names())
 	}
+	factory := builtin[i]
+	if controller, ok := factory().(tunable); ok {
+		factory = controller.tuned(spec)
+	}
 	memoGrowth := spec.Choice("growth", "scaled", "scaled", "memo") == "memo"
 	waitsForAck := spec.Choice("clock", "send", "send", "ack") == "ack"
 	if err := spec.Err(); err != nil {
 		return nil, err
 	}
 	if !memoGrowth && !waitsForAck {
-		return builtin[i], nil
+		return factory, nil
 	}
-	return func() Controller { return literal{builtin[i](), memoGrowth, waitsForAck} }, nil
+	return func() Controller { return literal{factory(), memoGrowth, waitsForAck} }, nil
 }

@@ -1,11 +1,13 @@
 // Package cc defines congestion controllers whose window may be any fraction
-// of a segment, and provides Reno, DCTCP and Scalable TCP.
+// of a segment, and provides Reno, DCTCP, Scalable TCP, Prague, CUBIC and a
+// background controller after LEDBAT.
 //
 // A controller only does arithmetic. The sender keeps the window and the
 // slow-start threshold, holds them above the floor, decides when a signal is
 // news, spreads a reduction over a round trip and undoes a mistaken one.
 //
-// Of this module it imports only internal/component, to read parameters.
+// Of this module it imports only internal/component and internal/units, to
+// read parameters.
 package cc
 
 import "time"
@@ -45,8 +47,8 @@ type Traits struct {
 	AccurateECN bool
 
 	// L4S says that the controller answers marks as RFC 9331 §4.3 requires. If
-	// the feedback is accurate, its data then carries ECT(1), and its window
-	// may go on growing while marks arrive.
+	// the feedback is accurate, its data then carries ECT(1) and is paced at
+	// any window, and the window may go on growing while marks arrive.
 	L4S bool
 
 	// Background says that the controller means to yield to other traffic. The
@@ -86,6 +88,10 @@ type Ack struct {
 	// Marked counts the bytes newly reported to have arrived with a CE mark.
 	// Unless the feedback is Accurate, it is all of Delivered or none.
 	Marked int
+	// Elapsed is the time since the newest of those bytes was last sent. Unlike
+	// RTT, it includes any time for which the receiver may have held the ACK.
+	// It is zero if they were sent twice, as either copy may have arrived.
+	Elapsed time.Duration
 	// EndsRound is set once per round trip, or on every acknowledgement if
 	// segments are further apart than that.
 	EndsRound bool

@@ -135,7 +135,7 @@ func TestUnsupportedOptionsReturnAnError(t *testing.T) {
 	set := func(option tcpip.SettableTransportProtocolOption) tcpip.Error {
 		return h.netstack.SetTransportProtocolOption(header.TCPProtocolNumber, option)
 	}
-	assert.Equal(t, &tcpip.ErrNoSuchFile{}, set(new(tcpip.CongestionControlOption("cubic"))))
+	assert.Equal(t, &tcpip.ErrNoSuchFile{}, set(new(tcpip.CongestionControlOption("vegas"))))
 	assert.Equal(t, &tcpip.ErrNotSupported{}, set(new(tcpip.TCPRecovery(0))))
 	assert.Equal(t, &tcpip.ErrNotSupported{}, set(new(tcpip.TCPRACKLossDetection|tcpip.TCPRACKStaticReoWnd)))
 

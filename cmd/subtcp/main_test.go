@@ -45,7 +45,7 @@ func TestWrongCallGetsOneLineAndStatusTwo(t *testing.T) {
 		"demo --flows 3":                            "unknown flag: --flows (see 'subtcp demo --help')",
 		"demo now":                                  `unknown command "now"`,
 		"proxy --cc":                                "needs an argument",
-		"proxy --cc cubic":                          "use one of reno, dctcp",
+		"proxy --cc vegas":                          "use one of reno, dctcp",
 		"proxy --min-window 0":                      "--min-window 0: use a floor above zero",
 		"proxy --min-window -1":                     "--min-window",
 		"proxy --min-window NaN":                    "--min-window",

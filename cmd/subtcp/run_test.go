@@ -10,7 +10,7 @@ func TestWrongCallOfRunOrStatus(t *testing.T) {
 	for line, want := range map[string]string{
 		"run":                        "no command to run",
 		"run --":                     "no command to run",
-		"run --cc cubic -- true":     "use one of reno",
+		"run --cc vegas -- true":     "use one of reno",
 		"run --min-window 0 -- true": "--min-window",
 		"run --mtu 576 -- true":      "use 1280 to 65535",
 		"run --metrics here -- true": "[HOST:]PORT",

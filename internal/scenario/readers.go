@@ -191,7 +191,7 @@ func controller(store func(*draft, string)) reader {
 		if linux, ok := strings.CutPrefix(strings.Replace(name, "linux_", experiment.LinuxPrefix, 1), experiment.LinuxPrefix); ok {
 			return experiment.LinuxPrefix + linux, nil
 		}
-		if _, err = cc.Lookup(text); err != nil && (name == "cubic" || name == "bbr") {
+		if _, err = cc.Lookup(text); err != nil && name == "bbr" {
 			err = fmt.Errorf("%w, or %s%s in lab", err, experiment.LinuxPrefix, name)
 		}
 		return name, err

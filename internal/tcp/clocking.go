@@ -42,7 +42,7 @@ func (c *Conn) departure(size int) pacing.Time {
 	window, balance := c.congestion.window, c.balance()
 	switch {
 	case balance >= cc.Bytes(size):
-		return immediately
+		return c.ecn.spacedUntil // immediately, but for L4S
 	case c.standard() || window >= c.segments(pacedBelow):
 		if c.inFlight() == 0 {
 			return immediately

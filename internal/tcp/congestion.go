@@ -77,7 +77,10 @@ func (c *Conn) informController(now pacing.Time, f *feedback) {
 		Delivered: f.bytes,
 		Marked:    f.markedBytes,
 		EndsRound: f.newest.order > g.roundEnd,
-		MayGrow:   (!f.marked || stale) && !c.recovery.reducing() && f.newest.start < c.usage.filledTo,
+		MayGrow:   ((!f.marked || stale) && !c.recovery.reducing() || c.growsThroughMarks()) && f.newest.start < c.usage.filledTo,
+	}
+	if !f.newest.resent {
+		event.Elapsed = now.Sub(f.newest.sentAt)
 	}
 	if event.EndsRound {
 		g.roundEnd = c.board.lastOrder

@@ -1,5 +1,7 @@
 package tcp
 
+import "github.com/subtcp/subtcp/pacing"
+
 // ecn is both ends of RFC 3168, and the receiver of RFC 8257. If the handshake
 // agreed on AccECN, it leaves the feedback to a markCounter and a markReader.
 type ecn struct {
@@ -18,6 +20,8 @@ type ecn struct {
 
 	received markCounter
 	reported markReader
+	// spacedUntil keeps the segments of an L4S sender apart.
+	spacedUntil pacing.Time
 }
 
 // report tells the peer of the marks on its data.
@@ -56,7 +60,7 @@ func (c *Conn) markNewData(seg *Segment) {
 	}
 	seg.ECN = ECT0
 	switch {
-	case e.accurate && c.congestion.traits.L4S:
+	case c.usesL4S():
 		seg.ECN = ECT1
 	case e.cwr && !e.accurate:
 		seg.Flags |= CWR

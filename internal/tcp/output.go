@@ -166,6 +166,7 @@ func (c *Conn) noteSent(now pacing.Time, seg *Segment, s span) {
 	c.congestion.pacer.Sent(now)
 	c.recovery.onSent(s.size())
 	c.noteUsage(now)
+	c.spaceAfter(now, s.size())
 	c.persist = persist{}
 	if !c.timers.running(retransmitTimer) {
 		c.restartRetransmitTimer(now)

@@ -42,7 +42,8 @@ func drawEnd(t *rapid.T, e *end) {
 	sometimes := func(label string) bool { return oneOf(t, label, false, false, false, true) }
 	e.config.ISS, e.config.TimestampOffset = seqnum.Value(nearWrap("iss", 20000)), nearWrap("timestamp", 2000)
 	e.config.MSS = oneOf(t, "mss", 1460, 536, 300, 8960)
-	e.config.Controller = oneOf(t, "controller", cc.NewReno, cc.NewDCTCP, fixedWindow(0.25), fixedWindow(1.5))
+	e.config.Controller = oneOf(t, "controller", cc.NewReno, cc.NewDCTCP, cc.NewPrague, cc.NewCUBIC, cc.NewLEDBAT,
+		fixedWindow(0.25), fixedWindow(1.5))
 	if rapid.Bool().Draw(t, "accecn") {
 		e.config.Controller = askingForAccECN(e.config.Controller)
 	}

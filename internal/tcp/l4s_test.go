@@ -1,0 +1,62 @@
+package tcp
+
+import (
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+
+	"github.com/subtcp/subtcp/cc"
+)
+
+func withPrague(s *setup) { s.config.Controller = cc.NewPrague }
+
+func TestECT1NeedsAnL4SControllerAndAccurateFeedback(t *testing.T) {
+	sends := func(c *script) Codepoint {
+		c.write(mss)
+		sent := c.emit()
+		return sent[len(sent)-1].ECN
+	}
+	for answer, want := range map[ace]Codepoint{0b010: ECT1, 0b001: ECT0, 0b000: NotECT} {
+		c := dialing(t, withPrague)
+		c.expect(0, syn().saying(0b111))
+		c.receive(10*ms, synAck().saying(answer))
+		assert.Equal(t, want, sends(c), "%03b", answer)
+	}
+
+	c := established(t, withPrague)
+	c.SetController(cc.NewReno)
+	assert.Equal(t, ECT0, sends(c))
+}
+
+func TestL4SSenderSpreadsItsWindowOverTheRoundTrip(t *testing.T) {
+	for gap, options := range map[time.Duration][]option{
+		500 * time.Microsecond: {withPrague},
+		800 * time.Microsecond: {withPrague, withWindow(10)},
+	} {
+		c := established(t, options...)
+		c.write(5 * mss)
+		c.expect(0, segment(0).saying(5))
+		for i := 1; i < 5; i++ {
+			c.expect(time.Duration(i)*gap-l4sBurst, segment(i).saying(5))
+		}
+	}
+}
+
+func TestL4SWindowGrowsWhileItAnswersAMarkButNotALoss(t *testing.T) {
+	c := established(t, withPrague, withWindow(8))
+	c.write(40 * mss)
+	for c.snd.nxt < at(8) {
+		c.next()
+	}
+	c.receive(8*ms, ack(at(1)).saying(6))
+	c.hasWindow(4)
+	c.receive(8*ms, ack(at(2)).saying(6))
+	grown := c.congestion.window
+	assert.Greater(t, grown, c.segments(4))
+	c.receive(8*ms, ack(at(2)).saying(6).sack(at(3), at(6)))
+	grown = c.congestion.window
+	c.receive(8*ms, ack(at(2)).saying(6).sack(at(3), at(7)))
+	assert.Equal(t, cc.Loss, c.Info().Recovering)
+	assert.Equal(t, grown, c.congestion.window)
+}
