@@ -184,7 +184,7 @@ func TestErrorsNameTheLineOrTheFlag(t *testing.T) {
 		{"rtt: 10ms-30ms", "", "s.yaml:1: rtt: 10ms-30ms is a range: give it to rtt-range"},
 		{"flows: []", "", "s.yaml:1: flows is an empty list"},
 		{"min-window: 0", "", "s.yaml:1: min-window: a minimum window of 0"},
-		{"cc: cubic", "", "or linux-cubic in lab"},
+		{"cc: bbr", "", "or linux-bbr in lab"},
 		{"kind: bulky", "", `did you mean "bulk"?`},
 		{"trace: nonesuch", "", "s.yaml:1: trace: nonesuch: "},
 		{"groups:\n- flows: 1\n  buffer: 2ms", "", "s.yaml:3: buffer is shared by all groups"},
