@@ -121,7 +121,7 @@ func (s site) listen(ns *netns.Namespace, port string) *net.TCPListener {
 // sender that can go below one segment will then do so.
 func (s site) congest() {
 	s.sh(s.far, `nft 'table inet path { chain in { type filter hook prerouting priority 0
-		ip ecn != not-ect ip ecn set ce; ip6 ecn != not-ect ip6 ecn set ce; }; }'`)
+		ip ecn != 0 ip ecn set ce; ip6 ecn != 0 ip6 ecn set ce; }; }'`)
 }
 
 // count has the far machine count the packets that match.
