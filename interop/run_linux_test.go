@@ -35,6 +35,9 @@ func TestRunSendsByOurTCPAndLeavesNothing(t *testing.T) {
 
 		assert.Equal(t, family.host+" 3000000\n", s.sh(s.host, "head -c 3000000 /dev/zero | subtcp run -- "+upload))
 		assert.Equal(t, i+1, capable())
+
+		s.sh(s.host, "echo | subtcp run --no-ecn --min-window 1/64 -- "+upload)
+		assert.Equal(t, i+1, capable())
 	}
 	assert.Equal(t, before, s.hostState())
 }

@@ -27,6 +27,8 @@ func TestHelpVersionAndCompletion(t *testing.T) {
 		"--help":                  "Examples:",
 		"demo --help":             "Examples:",
 		"proxy --help":            "Examples:",
+		"run --help":              "Examples:",
+		"status --help":           "Examples:",
 		"--version":               "subtcp version ",
 		"proxy --version":         "subtcp version ",
 		"completion bash":         "__start_subtcp",
@@ -63,6 +65,14 @@ func TestWrongCallGetsOneLineAndStatusTwo(t *testing.T) {
 		"proxy --forward 5201=127.0.0.1:80":         "forward to 10.77.0.1",
 		"proxy --forward 5201=[fd88::2]:80":         "--net fd77::/64",
 		"proxy --reverse 99999=80":                  "from 1 to 65535",
+
+		"run":                        "no command to run",
+		"run --":                     "no command to run",
+		"run --cc vegas -- true":     "use one of reno",
+		"run --min-window 0 -- true": "--min-window",
+		"run --mtu 576 -- true":      "use 1280 to 65535",
+		"run --metrics here -- true": "[HOST:]PORT",
+		"status --tun sub0":          "unknown flag",
 	} {
 		status, stdout, stderr := call(t, line)
 		assert.Equal(t, statusWrongCall, status, line)

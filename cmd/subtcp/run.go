@@ -49,7 +49,9 @@ exit status pass through, and the host is left as it was found.`,
 	flags.SortFlags = false
 	flags.SetInterspersed(false) // what follows the command's name is the command's
 	flags.StringVar(&controller, "cc", "reno", "congestion `controller`: "+strings.Join(cc.Names(), ", "))
-	flags.Float64Var(&config.TCP.MinWindow, "min-window", cc.DefaultMinWindow, "floor of the window in `segments`; 2 is standard TCP")
+	flags.Var(parsed(&config.TCP.MinWindow, parseMinWindow), "min-window", "floor of the window in `segments`; 2 is standard TCP")
+	flags.Lookup("min-window").DefValue = "1/1024"
+	flags.BoolVar(&config.TCP.DisableECN, "no-ecn", false, "do not offer ECN")
 	flags.IntVar(&config.MTU, "mtu", tunio.DefaultMTU, "MTU of the devices in `bytes`")
 	flags.Var(parsed(&config.Metrics, metrics.ParseListen), "metrics", "serve Prometheus metrics at `[HOST:]PORT`")
 	flags.BoolVarP(&verbose, "verbose", "v", false, "log why each connection failed or ended")
@@ -63,9 +65,6 @@ func checkRun(config run.Config) error {
 	}
 	if config.MTU < tunio.MinMTUIPv6 || config.MTU > tunio.MaxMTU {
 		return fmt.Errorf("--mtu %d: use %d to %d", config.MTU, tunio.MinMTUIPv6, tunio.MaxMTU)
-	}
-	if err := cc.CheckMinWindow(config.TCP.MinWindow); err != nil {
-		return fmt.Errorf("--min-window: %w", err)
 	}
 	return nil
 }
