@@ -27,9 +27,10 @@ func (l *layout) closeUp() closeUp {
 	c := closeUp{layout: l, points: l.all.without(l.series).classes(len(l.runs))}
 	series := len(l.bySeries(indices(len(l.runs))))
 	if len(l.runs) > mostCloseUps {
-		n := mostCloseUps / series
-		if series > 1 {
-			n = min(n, 4)
+		c.points = l.middlePanel(c.points)
+		n := mostCloseUps
+		if rivals := len(l.bySeries(c.points[0])); rivals > 1 {
+			n = min(n/rivals, 4)
 		}
 		c.points = spread(c.points, n)
 		for i := range c.points {
@@ -42,6 +43,26 @@ func (l *layout) closeUp() closeUp {
 		c.shown, c.columns = slices.Concat(l.bySeries(c.shown)...), len(c.points)
 	}
 	return c
+}
+
+// middlePanel keeps, of a sweep in small multiples, the points of one panel.
+// Points taken evenly from the whole would fall on its corners.
+func (l *layout) middlePanel(points [][]int) [][]int {
+	if l.x == nil || l.tunedApart() {
+		return points
+	}
+	panels := l.facets.classes(len(l.runs))
+	middle := slices.MinFunc(panels, func(a, b []int) int { return l.facets.offCentre(a[0]) - l.facets.offCentre(b[0]) })
+	return slices.DeleteFunc(points, func(runs []int) bool { return !slices.Contains(middle, runs[0]) })
+}
+
+// offCentre counts the steps from a run to the middle value of each dimension.
+func (ds dimensions) offCentre(run int) (steps int) {
+	for _, d := range ds {
+		middle := (len(d.levels) - 1) / 2
+		steps += max(d.levelOf[run]-middle, middle-d.levelOf[run])
+	}
+	return steps
 }
 
 // note says what the close-ups leave out.

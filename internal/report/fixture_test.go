@@ -122,6 +122,17 @@ func repeated(run experiment.Result) experiment.Result {
 	return run
 }
 
+// tunedApart tries each of two queue managers at five settings, with two numbers of flows.
+func tunedApart() (r experiment.Report) {
+	for _, name := range []string{"codel", "pie"} {
+		run := bulkRun()
+		run.Label = name
+		targets := names("aqm", name+":target=1ms", name+":target=2ms", name+":target=3ms", name+":target=4ms", name)
+		r.Runs = append(r.Runs, sweepOf(run, targets, numbers("flows", "", 1, 10)).Runs...)
+	}
+	return r
+}
+
 // awkward returns reports at the edges of what every output must cope with.
 func awkward() map[string]experiment.Report {
 	crowd := bulkRun()
@@ -141,6 +152,7 @@ func awkward() map[string]experiment.Report {
 		"blank runs":    virtual(experiment.Result{}, experiment.Result{}),
 		"idle runs":     sweepOf(idle, numbers("loss", "%", 0, 100)),
 		"idle and busy": virtual(idle, bulkRun()),
+		"tuned apart":   tunedApart(),
 		"one flow":      virtual(lone),
 		"10000 flows":   virtual(crowd),
 		"63 groups":     virtual(manyGroups, mixedRun()),

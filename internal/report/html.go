@@ -59,13 +59,13 @@ func WriteHTML(w io.Writer, r experiment.Report) error {
 		Policy: securityPolicy(), Style: template.CSS(pageStyle), Script: template.JS(pageScript),
 		Title: printable(cmp.Or(r.Title, "subtcp report")), Mode: modeName(r.Mode),
 		Summary: summary(r.Runs), Notes: footnotes(r.Runs), Warnings: warnings(r.Runs),
-		Settings: settingRows(r.Runs),
-		Command:  printableLines(r.Command), Scenario: printableLines(r.Scenario),
+		Command: printableLines(r.Command), Scenario: printableLines(r.Scenario),
 	}
 	if len(r.Runs) > 0 {
 		l := newLayout(r.Runs)
 		c, ds, numbered := l.closeUp(), l.all, len(r.Runs) > 1
 		p.SideBySide, p.CloseUps, p.CloseUpNote = l.sideBySide(), c.plots(), c.note()
+		p.Settings = settingRows(r.Runs, ds)
 		p.Runs = newPageTable(runTable(r.Runs, ds, numbered))
 		if groups := groupTable(r.Runs, ds, numbered); groups != nil {
 			p.Groups = newPageTable(*groups)
@@ -98,20 +98,26 @@ func newPageTable(t table) *pageTable {
 	return p
 }
 
-func settingRows(runs []experiment.Result) (rows []settingRow) {
+// settingRows says which runs had each value, unless the table of runs does.
+func settingRows(runs []experiment.Result, inTable dimensions) (rows []settingRow) {
 	for _, s := range settings {
 		values := remarks(runs, func(r *experiment.Result) []string {
 			if s.key == "traffic" {
 				return trafficOf(r)
 			}
-			return slices.DeleteFunc([]string{s.of(r)}, func(value string) bool { return value == "" })
+			return slices.DeleteFunc([]string{s.of(r)}, isEmpty)
 		})
+		if d := newDimension(runs, s.key, s.of); inTable.has(d) && !strings.Contains(strings.Join(d.levels, ""), ",") {
+			values = []remark{{Text: strings.Join(slices.DeleteFunc(d.levels, isEmpty), ", ")}}
+		}
 		if len(values) > 0 {
 			rows = append(rows, settingRow{s.title, values})
 		}
 	}
 	return rows
 }
+
+func isEmpty(text string) bool { return text == "" }
 
 // printableLines keeps the line ends and tabs, which a copy of the text needs.
 func printableLines(text string) string {

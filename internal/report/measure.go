@@ -104,8 +104,8 @@ func (m measure) point(run *experiment.Result, x float64) chart.Point {
 	return chart.Point{X: x, Y: e.value, Low: e.value - e.margin, High: e.value + e.margin, Note: fixed(e.value, m.decimals)}
 }
 
-// yAxis returns the axis that suits the figures of some runs.
-func (m measure) yAxis(runs []experiment.Result) chart.Axis {
+// axisFor returns the axis that suits the figures of some runs.
+func (m measure) axisFor(runs []experiment.Result) chart.Axis {
 	var values []float64
 	for i := range runs {
 		values = append(values, m.point(&runs[i], 0).Y)

@@ -63,6 +63,16 @@ func TestMapHasAPanelForEachPathAndALineForEachSender(t *testing.T) {
 	assert.Equal(t, chart.Point{X: 100, Y: 29, Low: 29, High: 29, Note: "Run 29: 29.00 ms"}, panel.Series[0].Points[2])
 }
 
+func TestContendersWithTheirOwnSettingsMeetInATradeOff(t *testing.T) {
+	ch := newLayout(tunedApart().Runs).sideBySide()[0].Drawing.(chart.Chart)
+	assert.Equal(t, []string{"Mean queue delay (ms)", "Packets dropped (%)"}, []string{ch.X.Title, ch.Y.Title})
+	require.Len(t, ch.Panels, 2)
+	assert.Equal(t, "10 flows", ch.Panels[1].Title)
+	pie := ch.Panels[1].Series[1]
+	assert.Equal(t, "pie", pie.Name)
+	assert.Equal(t, []float64{2, 4, 6}, []float64{pie.Points[0].X, pie.Points[1].X, pie.Points[2].X})
+}
+
 func TestAxesAreLogarithmicOnlyWhereTheRangeCallsForIt(t *testing.T) {
 	for _, c := range []struct {
 		flows      []float64
@@ -102,6 +112,14 @@ func TestCloseUpsSpanTheSweepWithEverySender(t *testing.T) {
 	assert.Equal(t, []int{0, 3, 6, 9, 10, 13, 16, 19}, c.shown)
 	assert.Equal(t, 4, c.columns)
 	assert.Contains(t, c.note(), "8 of the 20 runs")
+}
+
+func TestCloseUpsOfAMapAreFromItsMiddlePanel(t *testing.T) {
+	c := newLayout(sweepOf(bulkRun(), numbers("rate", "M", 1, 2, 3), numbers("rtt", "ms", 1, 2, 3),
+		numbers("flows", "", 10, 20, 30), names("cc", "reno", "dctcp")).Runs).closeUp()
+	require.Len(t, c.shown, 6)
+	assert.Equal(t, "2M, RTT 2ms, 10 flows, reno", c.runName(c.shown[0]))
+	assert.Equal(t, "2M, RTT 2ms, 30 flows, dctcp", c.runName(c.shown[5]))
 }
 
 func TestSharesLeaveOutProbesAndCountEachDirectionAlone(t *testing.T) {

@@ -19,6 +19,12 @@ func (l *layout) sideBySide() (plots []plot) {
 		return nil
 	}
 	ofGroups := groupMeasures(l.runs)
+	if l.tunedApart() {
+		for _, m := range slices.Concat(runMeasures[1:], ofGroups) {
+			plots = append(plots, l.tradeOff(m))
+		}
+		return plots
+	}
 	panels, columns := l.grid()
 	swept := l.x != nil && len(panels) <= mostPanels
 	if !swept && len(l.runs) <= mostBars {
@@ -43,7 +49,7 @@ func (l *layout) sideBySide() (plots []plot) {
 func (l *layout) sweep(m measure, panels [][]int, columns int) plot {
 	ch := chart.Chart{
 		Width: fullWidth, Columns: columns, PanelHeight: panelHeight(len(panels), columns),
-		X: sweepAxis(l.x), Y: m.yAxis(l.runs),
+		X: sweepAxis(l.x), Y: m.axisFor(l.runs),
 	}
 	for _, runs := range panels {
 		var panel chart.Panel
@@ -63,7 +69,7 @@ func (l *layout) sweep(m measure, panels [][]int, columns int) plot {
 func (l *layout) scatter(m measure) plot {
 	ch := chart.Chart{
 		Title: m.title + " of each run", Width: halfWidth, PanelHeight: panelHeight(1, 1),
-		X: chart.Axis{Title: "Run", Tight: true, Whole: true}, Y: m.yAxis(l.runs),
+		X: chart.Axis{Title: "Run", Tight: true, Whole: true}, Y: m.axisFor(l.runs),
 		Panels: []chart.Panel{{Series: l.lines(m, indices(len(l.runs)), chart.Scatter, func(run int) float64 { return float64(run + 1) })}},
 	}
 	return plot{m.name, ch.Title, l.errorBarNote(), true, ch}

@@ -15,6 +15,7 @@ type Axis struct {
 	// are drawn there, and its label then begins with ≤.
 	Least float64
 	// Most, unless zero, is the fixed end of a linear axis, as 100 is for per cent.
+	// If all values are near it, the axis begins at half or four fifths of it.
 	Most float64
 	// Tight ends the axis where the data do.
 	Tight bool
@@ -83,6 +84,11 @@ func (a Axis) fitLinear(e extent, ticks int) (s scale, values []float64) {
 	switch {
 	case a.Most > 0:
 		s.high = a.Most
+		for _, part := range []float64{0.5, 0.8} {
+			if part*a.Most <= e.low && e.low <= e.high {
+				s.low = part * a.Most
+			}
+		}
 	case a.Tight && e.low < e.high:
 		s.low, s.high = e.low, e.high
 	case e.high > 0:

@@ -26,6 +26,7 @@ func TestTicks(t *testing.T) {
 		{Axis{}, []float64{0.3}, "0 0.1 0.2 0.3"},
 		{Axis{}, nil, "0 0.2 0.4 0.6 0.8 1"},
 		{Axis{Most: 100}, []float64{3, 104}, "0 20 40 60 80 100"},
+		{Axis{Most: 100}, []float64{85, 100}, "80 85 90 95 100"},
 		{Axis{Tight: true}, []float64{3.2, 8}, "4 5 6 7 8"},
 		{Axis{Tight: true, Whole: true}, []float64{0.5, 1.5}, "1"},
 		{Axis{Log: true}, []float64{1.5, 80}, "1 2 5 10 20 50 100"},

@@ -13,16 +13,25 @@ func (c *canvas) legend(keys []key, left, right float64) (bottom float64) {
 	if len(keys) == 0 {
 		return margin
 	}
+	room := right - left - sampleWidth - space
+	var total, widest float64
+	for _, k := range keys {
+		width := textWidth(elide(k.name, room))
+		total, widest = total+sampleWidth+space+width+between, max(widest, width)
+	}
 	x, y := left, margin+lineHeight/2.0
 	for _, k := range keys {
-		name := elide(k.name, right-left-sampleWidth-space)
-		width := sampleWidth + space + textWidth(name)
-		if x > left && x+width > right {
+		name := elide(k.name, room)
+		width := textWidth(name)
+		if total-between > right-left {
+			width = widest // several rows are set in columns
+		}
+		if x > left && x+width > left+room {
 			x, y = left, y+rowHeight
 		}
 		k.sample(c, x, x+sampleWidth, y)
 		c.label(x+sampleWidth+space, y+midline, name, k.name, fromLeft)
-		x += width + between
+		x += sampleWidth + space + width + between
 	}
 	return y + rowHeight
 }
