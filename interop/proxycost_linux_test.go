@@ -185,25 +185,32 @@ func BenchmarkProxyTenGigabytes(b *testing.B) {
 // receiver behind a 1 Mbit/s link. The sender keeps its own socket nearly empty,
 // so what waits, waits in the proxy or on the link.
 func BenchmarkProxySlowFlow(b *testing.B) {
-	for _, way := range []string{"kernel", "forward", "reverse"} {
-		b.Run(way, func(b *testing.B) {
+	for _, route := range []proxyRoute{
+		{"kernel", "", "198.51.100.1:80", ":80"},
+		{"forward", "--forward 5201=198.51.100.1:80", "127.0.0.1:5201", ":80"},
+		{"reverse", "--reverse 8080=80", "10.77.0.2:8080", ":80"},
+		{"upstream", "--upstream direct", "198.51.100.1:80", ":80"},
+	} {
+		b.Run(route.name, func(b *testing.B) {
 			host := testenv.Namespace(b)
-			far := proxyNeighbour(b, host)
+			clients, servers := host, proxyNeighbour(b, host)
 			require.NoError(b, host.Sysctl("net.ipv4.ip_forward", "1"))
-			proxyShell(b, far, "ip route add 10.77.0.0/24 via 198.51.100.2")
+			proxyShell(b, servers, "ip route add 10.77.0.0/24 via 198.51.100.2")
 			proxyShell(b, host, "tc qdisc add dev out0 root tbf rate 1mbit burst 3000 limit 9000")
-			testenv.StartProxy(b, host, "--forward", "5201=198.51.100.1:80", "--reverse", "8080=80")
-
-			clients, entry, servers := host, map[string]string{"kernel": "198.51.100.1:80", "forward": "127.0.0.1:5201"}[way], far
-			if way == "reverse" {
-				clients, entry, servers = far, "10.77.0.2:8080", host
+			if route.name == "upstream" {
+				clients = newProxySite(b, host, route.flags).guest
+			} else {
+				testenv.StartProxy(b, host, strings.Fields(route.flags)...)
 			}
-			listener := proxyListen(b, servers, ":80")
-			sender := proxyDial(b, clients, "tcp", entry)
+			if route.name == "reverse" {
+				clients, servers = servers, clients
+			}
+			listener := proxyListen(b, servers, route.exit)
+			sender := proxyDial(b, clients, "tcp", route.entry)
 			receiver, err := listener.Accept()
 			require.NoError(b, err)
 			defer receiver.Close()
-			if way == "reverse" {
+			if route.name == "reverse" {
 				sender, receiver = receiver, sender
 			}
 			for b.Loop() {

@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -137,6 +138,31 @@ func TestProxyRefusesClearlyAtItsLimits(t *testing.T) {
 		assert.Regexp(t, want, string(answer))
 	}
 	proxy.Await("within the limit of 500ms")
+}
+
+// Every time limit on the way is set far below the server's silence, so this
+// stands for a silence of any length.
+func TestProxyCarriesAnAnswerThatOutlastsEveryTimeout(t *testing.T) {
+	t.Parallel()
+	const timeouts, silence = " --handshake-timeout 1s --dial-timeout 1s --udp-timeout 1s", 1500 * time.Millisecond
+	var clients, servers []*net.TCPConn
+	for _, scheme := range []string{"socks5", "http"} {
+		host := testenv.Namespace(t)
+		require.NoError(t, host.Sysctl("net.ipv4.tcp_fin_timeout", "1"))
+		testenv.StartProxy(t, host, strings.Fields("--tun next --net 10.78.0.0/24 --socks 1080"+timeouts)...)
+		site := newProxySite(t, host, "--upstream "+scheme+"://127.0.0.1:1080"+timeouts)
+		listener := proxyListen(t, host, "10.78.0.1:80")
+		client := proxyDial(t, site.guest, "tcp", "10.78.0.1:80").(*net.TCPConn)
+		server, err := listener.AcceptTCP()
+		require.NoError(t, err)
+		defer server.Close()
+		require.NoError(t, proxyTransfer(client, server, 1000, 1))
+		clients, servers = append(clients, client), append(servers, server)
+	}
+	time.Sleep(silence)
+	for i, server := range servers {
+		assert.NoError(t, proxyTransfer(server, clients[i], 1_000_000, 2))
+	}
 }
 
 func TestProxyReachesANeighbourThroughNATAndCapturesIt(t *testing.T) {

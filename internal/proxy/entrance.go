@@ -28,24 +28,26 @@ type entrance struct {
 // listen opens the stack's ports first, so that a client that finds one of the
 // host's open finds the whole proxy ready.
 func (p *Proxy) listen() error {
+	host, dialer := net.ListenConfig{Control: relay.Control}, net.Dialer{Control: relay.Control}
+	host.SetMultipathTCP(false) // which takes few of the options that a relay sets
 	for _, reverse := range p.config.Reverses {
 		for _, address := range p.config.stackAddresses() {
 			listener, err := p.stack.Listen("tcp", netip.AddrPortFrom(address.Addr(), reverse.Port).String())
 			if err != nil {
 				return explainListen(err)
 			}
-			p.entrances = append(p.entrances, p.fixedRoute(listener, new(net.Dialer).DialContext, reverse.Target))
+			p.entrances = append(p.entrances, p.fixedRoute(listener, dialer.DialContext, reverse.Target))
 		}
 	}
 	for _, forward := range p.config.Forwards {
-		listener, err := net.Listen("tcp", forward.Listen)
+		listener, err := host.Listen(context.Background(), "tcp", forward.Listen)
 		if err != nil {
 			return explainListen(err)
 		}
 		p.entrances = append(p.entrances, p.fixedRoute(listener, p.stack.DialContext, forward.Target.String()))
 	}
 	for _, socks := range p.config.SOCKS {
-		listener, err := net.Listen("tcp", socks.Listen)
+		listener, err := host.Listen(context.Background(), "tcp", socks.Listen)
 		if err != nil {
 			return explainListen(err)
 		}

@@ -6,7 +6,7 @@ import "sync"
 type chunkSize uint8
 
 const (
-	smallestChunk chunkSize = 12 // less than the stack has room for when it wakes a writer
+	smallestChunk chunkSize = 12
 	datagramChunk chunkSize = 16
 	largestChunk  chunkSize = 18
 )

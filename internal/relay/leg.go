@@ -8,18 +8,20 @@ import (
 	"github.com/subtcp/subtcp/stack"
 )
 
-// leg is one of the two connections of a relay. One goroutine calls read and
-// awaitEnd, and another the rest. Closing the connection ends every wait.
+// leg is one of the two connections of a relay. One goroutine calls the first
+// group of methods, and another the second. Closing the connection ends every wait.
 type leg interface {
 	// read waits for data, and only then borrows a buffer for it.
 	read(chunkSize) (*chunk, error)
+	intake() intake
+	// limitIntake sizes the receive buffer.
+	limitIntake(bytes int)
 	// awaitEnd follows an end of file, and waits until the connection is over.
 	awaitEnd() error
 
 	// awaitRoom waits until a write would make progress, or fail.
 	awaitRoom()
-	// write reports whether some of the data had to wait for room.
-	write([]byte) (waited bool, err error)
+	write(*chunk) error
 	closeWrite() error
 	// awaitDelivery follows closeWrite, and waits until the peer has it all.
 	awaitDelivery() error
@@ -80,10 +82,9 @@ func (l plainLeg) read(size chunkSize) (*chunk, error) {
 	return data.filled(l.Read(data.bytes))
 }
 
-// write always claims to have waited, which keeps the buffer small.
-func (l plainLeg) write(data []byte) (waited bool, err error) {
-	_, err = l.Write(data)
-	return true, err
+func (l plainLeg) write(data *chunk) error {
+	_, err := l.Write(data.bytes)
+	return err
 }
 
 func (l plainLeg) closeWrite() error {
@@ -93,6 +94,8 @@ func (l plainLeg) closeWrite() error {
 	return errors.ErrUnsupported
 }
 
+func (plainLeg) intake() intake       { return intake{} }
+func (plainLeg) limitIntake(int)      {}
 func (plainLeg) awaitRoom()           {}
 func (plainLeg) awaitDelivery() error { return nil }
 func (plainLeg) awaitEnd() error      { return nil }

@@ -11,6 +11,7 @@ import (
 	"io"
 	"net"
 	"sync"
+	"time"
 )
 
 // Streams joins two TCP connections until both directions have ended and been
@@ -66,27 +67,37 @@ func carry(to, from leg) error {
 	return from.awaitEnd()
 }
 
-// copyStream reads only once the destination has room, and about as much as it
-// took the last time, so that data waits with its sender and not here.
+// A chunk grows while the destination takes it at once, and shrinks when it waits.
+const (
+	promptWrite = time.Millisecond
+	slowWrite   = 5 * time.Millisecond
+)
+
+// copyStream reads only once the destination has room, and little more than it
+// will take, so that data waits with its sender and not here.
 func copyStream(to, from leg) error {
+	waiting := backlog{since: time.Now()}
 	for size := smallestChunk; ; {
-		to.awaitRoom()
 		data, err := from.read(size)
 		if errors.Is(err, io.EOF) {
 			return nil
 		} else if err != nil {
 			return err
 		}
-		filled := len(data.bytes) == size.bytes()
-		waited, err := to.write(data.bytes)
+		began, n := time.Now(), len(data.bytes)
+		err = to.write(data)
 		data.release()
-		switch {
-		case err != nil:
+		if err != nil {
 			return err
-		case waited:
+		}
+		to.awaitRoom()
+
+		took := time.Since(began)
+		if took > slowWrite {
 			size = max(size-1, smallestChunk)
-		case filled:
+		} else if took < promptWrite && n == size.bytes() {
 			size = min(size+1, largestChunk)
 		}
+		waiting.note(n, began, took, from)
 	}
 }

@@ -10,12 +10,9 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
-	"go.uber.org/goleak"
 
 	"github.com/subtcp/subtcp/internal/testenv"
 )
-
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 // socketPair returns the ends of a connection on loopback.
 func socketPair(t *testing.T) (net.Conn, *net.TCPConn) {

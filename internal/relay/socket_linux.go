@@ -8,14 +8,25 @@ import (
 	"os"
 	"sync/atomic"
 	"syscall"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
 
-// socketBacklog bounds the data that waits in a kernel leg. Left to itself the
-// kernel lets megabytes gather behind a slow flow, and the delay that we took
-// out of the network would pile up here.
-const socketBacklog = 64 << 10
+const (
+	// unsentChunks bounds the data in a socket that has yet to enter the network.
+	unsentChunks = 4
+	// maxSegment stands in for loopback's 64 KiB, with which no buffer can be
+	// small. It costs little, as segments cross loopback in bursts.
+	maxSegment = 2 << 10
+)
+
+// Control suits a TCP socket to a relay. It is for net.Dialer and net.ListenConfig.
+func Control(_, _ string, raw syscall.RawConn) error {
+	return raw.Control(func(fd uintptr) {
+		_ = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_MAXSEG, maxSegment)
+	})
+}
 
 // socketLeg is a kernel socket.
 type socketLeg struct {
@@ -32,10 +43,10 @@ type socketLeg struct {
 		err  error
 	}
 	writing struct {
-		step   func(fd uintptr) bool
-		rest   []byte
-		waited bool
-		err    error
+		step             func(fd uintptr) bool
+		rest             []byte
+		size, limitedFor chunkSize
+		err              error
 	}
 }
 
@@ -43,13 +54,6 @@ func newSocketLeg(conn *net.TCPConn) leg {
 	raw, err := conn.SyscallConn()
 	if err != nil {
 		return plainLeg{conn}
-	}
-	_ = raw.Control(func(fd uintptr) {
-		_ = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_NOTSENT_LOWAT, socketBacklog)
-	})
-	// A distant peer needs a window that the kernel may grow to fit its path.
-	if peer, ok := conn.RemoteAddr().(*net.TCPAddr); ok && peer.IP.IsLoopback() {
-		_ = conn.SetReadBuffer(socketBacklog)
 	}
 	l := &socketLeg{conn: conn, raw: raw}
 	l.reading.step, l.writing.step = l.tryRead, l.tryWrite
@@ -90,23 +94,55 @@ func (l *socketLeg) tryRead(fd uintptr) (done bool) {
 	return true
 }
 
+func (l *socketLeg) intake() (in intake) {
+	_ = l.raw.Control(func(fd uintptr) {
+		if info, err := unix.GetsockoptTCPInfo(int(fd), unix.IPPROTO_TCP, unix.TCP_INFO); err == nil {
+			in = intake{segment: int(info.Advmss), rtt: time.Duration(info.Min_rtt) * time.Microsecond, promised: int(info.Rcv_wnd)}
+			in.queued, _ = unix.IoctlGetInt(int(fd), unix.SIOCINQ)
+		}
+	})
+	return in
+}
+
+func (l *socketLeg) limitIntake(bytes int) {
+	_ = l.raw.Control(func(descriptor uintptr) {
+		fd := int(descriptor)
+		// The kernel doubles the size, to allow for its own overhead.
+		_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, bytes/2)
+		_ = unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_WINDOW_CLAMP, bytes)
+		// Only the kernel's own tuning may go past net.core.rmem_max.
+		if granted, _ := unix.GetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF); granted < bytes-1 {
+			_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_BUF_LOCK, 0)
+		}
+	})
+}
+
 // awaitRoom would cost a system call, to save holding one small chunk.
 func (*socketLeg) awaitRoom() {}
 
-func (l *socketLeg) write(data []byte) (waited bool, err error) {
+func (l *socketLeg) write(data *chunk) error {
 	w := &l.writing
-	w.rest, w.waited, w.err = data, false, nil
-	err = l.raw.Write(w.step)
+	w.rest, w.size, w.err = data.bytes, data.size, nil
+	err := l.raw.Write(w.step)
 	w.rest = nil
-	return w.waited, cmp.Or(err, os.NewSyscallError("write", w.err))
+	return cmp.Or(err, os.NewSyscallError("write", w.err))
 }
 
 func (l *socketLeg) tryWrite(fd uintptr) (done bool) {
 	w := &l.writing
+	flags := unix.MSG_NOSIGNAL
+	if w.size != w.limitedFor {
+		w.limitedFor = w.size
+		_ = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_NOTSENT_LOWAT, unsentChunks*w.size.bytes())
+	}
+	if w.size == smallestChunk {
+		// The kernel heeds that limit only when it starts a packet, and would
+		// otherwise fill each to 64 KiB.
+		flags |= unix.MSG_EOR
+	}
 	for len(w.rest) > 0 {
-		n, err := unix.Write(int(fd), w.rest)
+		n, err := unix.SendmsgN(int(fd), w.rest, nil, nil, flags)
 		if errors.Is(err, unix.EAGAIN) {
-			w.waited = true
 			return false
 		} else if err != nil {
 			w.err = err

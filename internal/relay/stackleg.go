@@ -1,7 +1,6 @@
 package relay
 
 import (
-	"bytes"
 	"errors"
 
 	"gvisor.dev/gvisor/pkg/tcpip"
@@ -15,17 +14,19 @@ const eventDelivered = waiter.EventInternal
 
 // stackLeg is a connection of our stack.
 type stackLeg struct {
+	plainLeg
 	conn     *stack.Conn
 	endpoint tcpip.Endpoint
 	queue    *waiter.Queue
 
 	readable, writable watch
-	source             bytes.Reader // here so that a write allocates nothing
 }
 
 func newStackLeg(conn *stack.Conn) *stackLeg {
-	l := &stackLeg{conn: conn}
+	l := &stackLeg{plainLeg: plainLeg{conn}, conn: conn}
 	l.endpoint, l.queue = conn.Endpoint()
+	// Without notice, this sets where the buffer starts and leaves it free to grow.
+	l.endpoint.SocketOptions().SetSendBufferSize(smallestBacklog, false)
 	l.readable.start(l.endpoint, l.queue, waiter.ReadableEvents)
 	l.writable.start(l.endpoint, l.queue, waiter.WritableEvents)
 	return l
@@ -39,18 +40,17 @@ func (l *stackLeg) read(size chunkSize) (*chunk, error) {
 
 func (l *stackLeg) awaitRoom() { l.writable.await() }
 
-func (l *stackLeg) write(data []byte) (waited bool, err error) {
-	l.source.Reset(data)
-	n, _ := l.endpoint.Write(&l.source, tcpip.WriteOptions{}) // the Conn will meet any error again
-	l.source.Reset(nil)
-	if int(n) == len(data) {
-		return false, nil
-	}
-	_, err = l.conn.Write(data[n:])
-	return true, err
+func (l *stackLeg) intake() intake {
+	stats := l.conn.Stats()
+	queued, _ := l.endpoint.GetSockOptInt(tcpip.ReceiveQueueSizeOption)
+	// Our TCP honours a window that it has offered, whatever becomes of the buffer.
+	return intake{queued: queued, segment: stats.MSS, rtt: stats.MinRTT}
 }
 
-func (l *stackLeg) closeWrite() error    { return l.conn.CloseWrite() }
+func (l *stackLeg) limitIntake(bytes int) {
+	l.endpoint.SocketOptions().SetReceiveBufferSize(int64(bytes), true)
+}
+
 func (l *stackLeg) awaitDelivery() error { return l.outcome(eventDelivered) }
 func (l *stackLeg) awaitEnd() error      { return l.outcome(waiter.EventHUp) }
 

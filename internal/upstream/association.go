@@ -36,7 +36,11 @@ func (p *proxy) dialUDP(ctx context.Context, destination netip.AddrPort) (net.Co
 	if err != nil {
 		return nil, err
 	}
-	socket, err := p.dialRelay(ctx, named, remoteIP(control))
+	var socket net.Conn
+	ip, err := relayIP(ctx, named, remoteIP(control))
+	if err == nil {
+		socket, err = p.sockets.Dial(ctx, "udp", netip.AddrPortFrom(ip, named.Port).String())
+	}
 	if err != nil {
 		_ = control.Close()
 		return nil, fmt.Errorf("%w: its reply to UDP ASSOCIATE names the relay %q: %w", errNoUDP, named, err)
@@ -50,20 +54,20 @@ func (p *proxy) dialUDP(ctx context.Context, destination netip.AddrPort) (net.Co
 	return a, nil
 }
 
-// dialRelay takes an address that means "here" to mean the proxy's host. It
+// relayIP takes an address that means "here" to mean the proxy's host. It
 // must never lead to a loopback service of ours.
-func (p *proxy) dialRelay(ctx context.Context, named socks.Address, proxyIP netip.Addr) (net.Conn, error) {
+func relayIP(ctx context.Context, named socks.Address, proxyIP netip.Addr) (netip.Addr, error) {
 	if !named.IP.IsValid() {
 		found, err := net.DefaultResolver.LookupNetIP(ctx, "ip", named.Name)
 		if err != nil {
-			return nil, err
+			return netip.Addr{}, err
 		}
 		named.IP = found[0].Unmap()
 	}
 	if named.IP.IsUnspecified() || named.IP.IsLoopback() && !proxyIP.IsLoopback() {
-		named.IP = proxyIP
+		return proxyIP, nil
 	}
-	return p.sockets.Dial(ctx, "udp", named.String())
+	return named.IP, nil
 }
 
 func remoteIP(conn net.Conn) netip.Addr {

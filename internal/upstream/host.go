@@ -11,6 +11,8 @@ import (
 	"net/netip"
 	"sync"
 	"syscall"
+
+	"github.com/subtcp/subtcp/internal/relay"
 )
 
 // ErrLoop means that a socket of our own was routed back to us.
@@ -49,7 +51,7 @@ func (h *Host) Dial(ctx context.Context, network, address string) (net.Conn, err
 		remote, _ := netip.ParseAddrPort(address)
 		h.remember(&tried, &socket{raw, tuple{network: network, remote: remote}})
 		if remote.Addr().IsLoopback() {
-			return nil // no route leads there, and no other device
+			return relay.Control(network, address, raw) // no route or device can lead there
 		}
 		return h.steer(raw)
 	}}

@@ -1,0 +1,68 @@
+package relay
+
+import "time"
+
+// Left to itself, a receive buffer behind a slow flow stays full, and the delay
+// that we took out of the network piles up there: 128 KiB is a second at
+// 1 Mbit/s. So a buffer that holds a standing backlog is cut to fit its flow.
+const (
+	reviewEvery = 100 * time.Millisecond
+	// A buffer is never cut below so much time, so many of its sender's round
+	// trips, or so many of its segments.
+	backlogTime       = 50 * time.Millisecond
+	backlogRoundTrips = 4
+	backlogSegments   = 4
+
+	smallestBacklog = 8 << 10
+	largestBacklog  = 16 << 20
+)
+
+// intake is the receiving half of a leg.
+type intake struct {
+	queued, segment int
+	rtt             time.Duration
+	// promised is how much the peer may yet send, if a cut would drop it.
+	promised int
+}
+
+// backlog sizes one receive buffer.
+type backlog struct {
+	limit int // zero while the TCP sizes the buffer itself
+
+	since time.Time
+	// Since then, so many bytes were passed on, and the destination took so long over them.
+	moved  int
+	waited time.Duration
+}
+
+// note counts a write, and now and then reviews the buffer that it came from.
+func (b *backlog) note(moved int, began time.Time, took time.Duration, from leg) {
+	b.moved, b.waited = b.moved+moved, b.waited+took
+	now := began.Add(took)
+	if now.Sub(b.since) < reviewEvery {
+		return
+	}
+	limit := b.review(now.Sub(b.since), from)
+	if limit != b.limit {
+		from.limitIntake(limit)
+	}
+	*b = backlog{limit: limit, since: now}
+}
+
+func (b *backlog) review(elapsed time.Duration, from leg) (limit int) {
+	if b.waited < elapsed/2 {
+		// The source sets the pace, and the limit may be what holds it back.
+		return min(2*b.limit, largestBacklog)
+	}
+	in := from.intake()
+	span := max(backlogTime, backlogRoundTrips*in.rtt)
+	enough := int(min(float64(b.moved)*span.Seconds()/b.waited.Seconds(), largestBacklog))
+	enough = max(enough, backlogSegments*in.segment, smallestBacklog)
+	switch {
+	case in.queued > enough && in.promised < in.queued/2: // nearly full, so a cut costs little
+		return enough
+	case b.limit == 0:
+		return 0
+	}
+	return max(b.limit, enough)
+}
