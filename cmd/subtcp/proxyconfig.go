@@ -58,11 +58,11 @@ func (f *proxyFlags) load() error {
 	})
 	file, err := yamlfile.Read(f.configFile, proxyConfigVersion)
 	if err != nil {
-		return err
+		return login.Hide(err)
 	}
 	fields, err := file.Fields(keys...)
 	if err != nil {
-		return err
+		return login.Hide(err)
 	}
 	for _, field := range fields {
 		flag := f.set.Lookup(field.Key)
@@ -88,11 +88,11 @@ func (f *proxyFlags) loadValue(flag *pflag.Flag, value *yamlfile.Node) error {
 	if err != nil {
 		return err
 	}
-	if _, isPath := flag.Annotations[cobra.BashCompFilenameExt]; isPath && !filepath.IsAbs(text) {
-		text = filepath.Join(filepath.Dir(f.configFile), text)
-	}
 	if invalid, ok := errors.AsType[*pflag.InvalidValueError](f.set.Set(flag.Name, text)); ok {
 		return value.Errorf("%w", explainValue(invalid))
+	}
+	if _, isPath := flag.Annotations[cobra.BashCompFilenameExt]; isPath && !filepath.IsAbs(text) {
+		return flag.Value.Set(filepath.Join(filepath.Dir(f.configFile), text))
 	}
 	return nil
 }
@@ -138,6 +138,9 @@ func addPassword(logins []*login.Login, flag, path, variable string) (err error)
 // readPassword keeps spaces, which may be a part of it.
 func readPassword(path string) (string, error) {
 	text, err := textfile.Read(path, maxPasswordFile)
+	if errors.Is(err, os.ErrNotExist) { // the "path" may be the password
+		return "", errors.New("there is no such file: check the path, which must not be the password itself")
+	}
 	if text = strings.Trim(text, "\n"); err == nil && (text == "" || strings.Contains(text, "\n")) {
 		err = fmt.Errorf("%s must hold the password alone, on one line", path)
 	}

@@ -63,7 +63,7 @@ func bindProxyFlags(cmd *cobra.Command) *proxyFlags {
 	cmd.SetFlagErrorFunc(func(_ *cobra.Command, err error) error {
 		invalid, ok := errors.AsType[*pflag.InvalidValueError](err)
 		if !ok {
-			return errors.New(login.Hide(err.Error()))
+			return login.Hide(err)
 		}
 		return fmt.Errorf("--%w", explainValue(invalid))
 	})
@@ -95,13 +95,13 @@ func (f *proxyFlags) bindWaysIn() {
 		"end whatever is routed into the device, and dial on by this `way`: direct, socks5://HOST:PORT or http://HOST:PORT")
 	f.path(&f.upstreamPasswordFile, "upstream-password-file", "`file` with the password of --upstream SCHEME://USER@...")
 	f.define(parsed(&c.Mark, parseMark), "fwmark", "", "firewall `mark` of the upstream's sockets, to route them past the device")
-	f.set.StringVar(&c.Interface, "interface", "", "`device` that the upstream's sockets are bound to")
+	f.define(parsed(&c.Interface, parseName), "interface", "", "`device` that the upstream's sockets are bound to")
 	f.toggle(&c.AllowLoopback, "allow-loopback", "with --upstream, let the stack's address stand for the host's loopback")
 }
 
 func (f *proxyFlags) bindDevice() {
 	c := &f.config
-	f.set.StringVar(&c.Device, "tun", "sub0", "`name` of the device to create, or of one made beforehand")
+	f.define(parsed(&c.Device, parseName), "tun", "sub0", "`name` of the device to create, or of one made beforehand")
 	f.define(optional(&c.DeviceFD, wholeNumber(0, math.MaxInt32)), "tun-fd", "", "use the open device with this `descriptor`")
 	c.Networks = []netip.Prefix{netip.MustParsePrefix("10.77.0.0/24")}
 	f.set.Var(repeated(&c.Networks, proxy.ParseNetwork), "net", "IPv4 or IPv6 `network` of the device; may repeat")
@@ -164,6 +164,6 @@ func (toggleValue) IsBoolFlag() bool { return true }
 
 // path adds a flag that names a file.
 func (f *proxyFlags) path(target *string, name, usage string) {
-	f.set.StringVar(target, name, "", usage)
+	f.define(parsed(target, parseName), name, "", usage)
 	cobra.CheckErr(cobra.MarkFlagFilename(f.set, name))
 }

@@ -62,6 +62,14 @@ func oneOf(what string, words ...string) func(string) (string, error) {
 	}
 }
 
+// parseName keeps a misplaced URL out of the errors that will quote the name.
+func parseName(text string) (string, error) {
+	if text == "" || strings.Contains(text, "://") {
+		return "", errors.New("give a name, and not a URL or nothing")
+	}
+	return text, nil
+}
+
 func parseSwitch(text string) (bool, error) {
 	switch strings.ToLower(text) {
 	case "true", "yes", "on", "1":

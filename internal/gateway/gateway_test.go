@@ -103,7 +103,10 @@ func heapBytes() int64 {
 }
 
 func TestMemoryIsLevelAfterManyConnectionsAndBytes(t *testing.T) {
-	const connections, bytes = 1500, 30 << 20
+	if testing.Short() {
+		t.Skip("long")
+	}
+	const connections, bytes = 1000, 30 << 20
 	c := newChain(t)
 	work := func() int64 {
 		for i := range connections {

@@ -75,11 +75,15 @@ func (l Login) Matches(user, password string) bool {
 	return same(l.User, user)&same(l.Password(), password) == 1
 }
 
-var possiblePassword = regexp.MustCompile(`(?s):.*@`)
-
 // MayHold reports whether text could have a password in it, and so must not be
 // quoted, whole or in part.
-func MayHold(text string) bool { return possiblePassword.MatchString(text) }
+func MayHold(text string) bool {
+	_, afterColon, _ := strings.Cut(text, ":")
+	return strings.Contains(afterColon, "@")
+}
 
-// Hide blanks all of text that could be a password.
-func Hide(text string) string { return possiblePassword.ReplaceAllString(text, ":***@") }
+// possiblePassword also takes a URL that was cut short before its @.
+var possiblePassword = regexp.MustCompile(`:(//[^\s"]*|\S*@)`)
+
+// Hide is for an error that quotes a user's words without knowing what they are.
+func Hide(err error) error { return errors.New(possiblePassword.ReplaceAllString(err.Error(), ":***")) }
