@@ -32,6 +32,7 @@ func briefRun(t *testing.T, controller string, ecn bool) experiment.Run {
 func TestSendersAreMarkedWithECNAndDroppedWithout(t *testing.T) {
 	for _, controller := range []string{"linux-reno", "reno"} {
 		t.Run(controller, func(t *testing.T) {
+			t.Parallel()
 			run := briefRun(t, controller, true)
 			var reported time.Duration
 			result, err := Run(t.Context(), run, func(elapsed time.Duration) { reported = elapsed })
@@ -95,6 +96,7 @@ func TestParseCounter(t *testing.T) {
 func TestCheckRunNamesTheRemedy(t *testing.T) {
 	for want, change := range map[string]func(*group){
 		"use sim, or delayed ACKs":       func(g *group) { g.Acks = experiment.LazyAcks },
+		"has only delayed ACKs":          func(g *group) { g.CC, g.Acks = "prague", experiment.ImmediateAcks },
 		"on real packets: use sim":       func(g *group) { g.Flows = MaxFlows + 1 },
 		"flows of kind udp need a rate":  func(g *group) { g.Kind = experiment.UDP },
 		`congestion controller "nosuch"`: func(g *group) { g.CC = "nosuch" },

@@ -35,11 +35,11 @@ func groupOf(kind experiment.Kind, controller string, flows int, changes ...func
 
 // seen is what a tap saw of one group in one direction.
 type seen struct {
-	packets, data, capable int
-	dscps                  map[uint8]bool
-	first                  time.Duration // of the data
-	overtaken              int
-	highest                uint32
+	packets, data, capable, l4s int
+	dscps                       map[uint8]bool
+	first                       time.Duration // of the data
+	overtaken                   int
+	highest                     uint32
 }
 
 // runGroups returns the result, and what each group sent from each side.
@@ -75,6 +75,9 @@ func (s *seen) add(elapsed time.Duration, ip header.IPv4) {
 	s.dscps[tos>>2] = true
 	if aqm.ECN(tos&3) != aqm.NotECT {
 		s.capable++
+	}
+	if aqm.ECN(tos&3) == aqm.ECT1 {
+		s.l4s++
 	}
 	segment := header.TCP(ip.Payload())
 	if len(ip) < link.MTU {
@@ -128,6 +131,17 @@ func TestEachGroupHasItsOwnFloor(t *testing.T) {
 	}
 	assert.GreaterOrEqual(t, least(0), 8.0)
 	assert.Less(t, least(1), 8.0)
+}
+
+func TestPragueGetsAReceiverThatCountsMarks(t *testing.T) {
+	result, all := runGroups(t, roomy,
+		groupOf(experiment.Bulk, "prague", 1, slowAccess),
+		groupOf(experiment.Transfers, "prague", 1, slowAccess, func(g *group) { g.Size = 10 * units.KB }))
+	for i := range all {
+		assert.Positive(t, all[i][near].l4s, "it uses the L4S codepoint only with AccECN")
+		assert.Positive(t, result.Groups[i].GoodputMbit)
+	}
+	assert.Positive(t, result.Groups[1].Timed)
 }
 
 func TestFlowsStartAndStop(t *testing.T) {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"time"
 
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
@@ -17,6 +18,9 @@ import (
 	"github.com/subtcp/subtcp/stack"
 	"github.com/subtcp/subtcp/tun"
 )
+
+// timeWait frees the ports of short transfers, and yet leaves time for the last ACK.
+const timeWait = 10 * time.Millisecond
 
 // stackHost is our TCP in this process, behind a TUN device of its own.
 type stackHost struct{ stack *stack.Stack }
@@ -50,8 +54,8 @@ func (bed *testbed) addStack(s site, f experiment.Flow) (*stackHost, error) {
 		return nil, err
 	}
 	bed.onClose(func() { _ = ours.Close() })
-	if err := ours.Netstack().SetTransportProtocolOption(header.TCPProtocolNumber, new(tcpip.TCPTimeWaitTimeoutOption(0))); err != nil {
-		return nil, fmt.Errorf("turn off TIME-WAIT: %v", err)
+	if err := ours.Netstack().SetTransportProtocolOption(header.TCPProtocolNumber, new(tcpip.TCPTimeWaitTimeoutOption(timeWait))); err != nil {
+		return nil, fmt.Errorf("shorten TIME-WAIT: %v", err)
 	}
 	host := &stackHost{ours}
 	bed.stacks = append(bed.stacks, host)

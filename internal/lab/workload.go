@@ -49,7 +49,10 @@ func startIncast(t *trial, flows []*flow) {
 		turn := make(chan struct{}, 1)
 		turns = append(turns, turn)
 		t.tasks.Go(func() {
-			for t.await(turn) && t.send(f, f.client, g.Size) {
+			for t.await(turn) {
+				if !t.send(f, f.client, g.Size) {
+					return
+				}
 			}
 		})
 	}

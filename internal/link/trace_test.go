@@ -50,6 +50,17 @@ func play(trace *Trace, offers ...offer) (times []int) {
 	return times
 }
 
+func TestReverseTraceStartsWithItsPath(t *testing.T) {
+	path := tracePath(mustParseTrace(t, "1"))
+	path.ReverseTrace = mustParseTrace(t, "7")
+	l := New(path.StartingAt(pacing.Time(100*ms)), nil, 1, Hooks[int]{})
+	l.Offer(0, Packet[int]{Direction: Reverse, Size: MTU})
+	_, ok := l.Take(pacing.Time(time.Second))
+	require.True(t, ok)
+	assert.Equal(t, pacing.Time(107*ms), l.LastDue())
+	assert.EqualValues(t, 2*MTU, path.Capacity(Reverse, 0, pacing.Time(15*ms)))
+}
+
 func TestTraceSemantics(t *testing.T) {
 	trace := mustParseTrace(t, "2\n2\n5\n10\n")
 	full := offer{0, MTU}
