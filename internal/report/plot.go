@@ -2,13 +2,7 @@ package report
 
 import (
 	"fmt"
-	"io"
-	"os"
-	"path/filepath"
 	"slices"
-
-	"github.com/subtcp/subtcp/internal/experiment"
-	"github.com/subtcp/subtcp/internal/outfile"
 )
 
 // The widths of a plot that fills the page, and of one that shares it.
@@ -21,36 +15,6 @@ type plot struct {
 	Title, Caption string
 	Half           bool
 	Drawing        interface{ SVG() string }
-}
-
-// WriteSVGs writes each plot of r's page to a file in dir, which is made if need
-// be. A file's name is that under which the page saves the plot.
-func WriteSVGs(dir string, r experiment.Report) error {
-	if err := os.MkdirAll(dir, 0o777); err != nil {
-		return err
-	}
-	if len(r.Runs) == 0 {
-		return nil
-	}
-	l := newLayout(r.Runs)
-	for _, p := range slices.Concat(l.sideBySide(), l.closeUp().plots()) {
-		if err := p.save(dir); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (p plot) save(dir string) error {
-	file, err := outfile.Create(filepath.Join(dir, p.Name+".svg"))
-	if err != nil {
-		return err
-	}
-	defer file.Discard()
-	if _, err := io.WriteString(file, p.Drawing.SVG()); err != nil {
-		return err
-	}
-	return file.Commit()
 }
 
 // panelHeight keeps small panels from being tall, and a lone one from being flat.

@@ -36,6 +36,17 @@ func meanQueueChart(r experiment.Report) chart.Chart {
 	return newLayout(r.Runs).sideBySide()[0].Drawing.(chart.Chart)
 }
 
+func TestSVGDirIsCheckedWithoutBeingMade(t *testing.T) {
+	dir := t.TempDir()
+	plots := filepath.Join(dir, "plots")
+	require.NoError(t, CheckSVGDir(dir))
+	require.NoError(t, CheckSVGDir(plots+"/"))
+	assert.NoDirExists(t, plots)
+	assert.ErrorContains(t, CheckSVGDir(filepath.Join(plots, "deeper")), "create its directory first")
+	require.NoError(t, os.WriteFile(plots, nil, 0o666))
+	assert.ErrorContains(t, CheckSVGDir(plots), "name a directory")
+}
+
 func TestOneRunHasOnlyCloseUps(t *testing.T) {
 	assert.ElementsMatch(t, []string{"queue-over-time", "windows-over-time", "load-over-time", "delay-distribution", "flow-shares"},
 		slices.Collect(maps.Keys(svgFiles(t, virtual(bulkRun())))))
