@@ -67,7 +67,7 @@ func runProxy(ctx context.Context, config proxy.Config, drainTimeout time.Durati
 		defer stop()
 	}
 	if ctx.Err() != nil {
-		return nil //nolint:nilerr // to be stopped is no failure
+		return nil
 	}
 
 	p, err := proxy.Start(config)

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"net"
 	"os"
 	"os/exec"
@@ -57,6 +58,10 @@ func TestProxyFailureGetsOneLineAndLeavesNothing(t *testing.T) {
 		"5201.* in use: stop what listens there":    subtcp(t, "proxy --forward 5201=10.77.0.1:80"),
 		"8080.* in use: stop what listens there":    subtcp(t, "proxy --reverse 8080=80 --reverse 8080=81"),
 		"listen on an address of this host":         subtcp(t, "proxy --forward 10.9.9.9:1=10.77.0.1:80"),
+		"no device was passed as descriptor 2":      subtcp(t, "proxy --tun-fd 2"),
+		"no device was passed as descriptor 4":      subtcp(t, "proxy --tun-fd 4"),
+		`interface "nonesuch".*ip link`:             subtcp(t, "proxy --upstream direct --interface nonesuch"),
+		"no such file.*capture to a file":           subtcp(t, "proxy --pcap missing/sub0.pcap"),
 		"not permitted: run as root.*CAP_NET_ADMIN": powerless(t, subtcp(t, "proxy")),
 	} {
 		status, stderr := testenv.Start(t, ns, cmd).Finish()
@@ -76,6 +81,29 @@ func TestProxyLeavesNoDeviceAfterASignal(t *testing.T) {
 		assert.Equal(t, want, status, signal)
 		assert.NotContains(t, devices(t, ns), "sub0", signal)
 	}
+}
+
+func TestProxyNeedsNoPrivilegeForAPassedDevice(t *testing.T) {
+	// The device is in one namespace, and the proxy and its server in another.
+	guest, host := testenv.Namespace(t), testenv.Namespace(t)
+	device := &netlink.Tuntap{
+		LinkAttrs: netlink.LinkAttrs{Name: "passed"}, Mode: netlink.TUNTAP_MODE_TUN, Flags: netlink.TUNTAP_NO_PI, Queues: 1,
+	}
+	address, _ := netlink.ParseAddr("10.77.0.1/24")
+	require.NoError(t, guest.Do(func() error {
+		return errors.Join(netlink.LinkAdd(device), netlink.AddrAdd(device, address), netlink.LinkSetUp(device))
+	}))
+	defer device.Fds[0].Close()
+	server, err := host.Listen("tcp", "127.0.0.1:80")
+	require.NoError(t, err)
+	defer server.Close()
+
+	cmd := powerless(t, subtcp(t, "proxy --tun-fd 3 --upstream direct --allow-loopback"))
+	cmd.ExtraFiles = device.Fds
+	testenv.Start(t, host, cmd).Await("ready on passed")
+	client, err := guest.Dial(t.Context(), "tcp", "10.77.0.2:80")
+	require.NoError(t, err) // which shows that the server was reached first
+	assert.NoError(t, client.Close())
 }
 
 func TestProxyFailsIfItsDeviceIsRemoved(t *testing.T) {

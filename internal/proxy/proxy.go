@@ -8,10 +8,8 @@ package proxy
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"io"
 	"log/slog"
-	"os"
 	"slices"
 	"sync"
 
@@ -127,7 +125,9 @@ func (p *Proxy) openStack() (err error) {
 		DisableOffloads: c.DisableOffloads || c.Capture != "",
 	}
 	if c.DeviceFD != nil {
-		device.File = os.NewFile(uintptr(*c.DeviceFD), fmt.Sprint("descriptor ", *c.DeviceFD))
+		if device.File, err = inherit(*c.DeviceFD); err != nil {
+			return err
+		}
 	}
 	if p.device, err = tun.Open(device); err != nil {
 		return err

@@ -35,29 +35,37 @@ func Receive(conn net.Conn, handle func(datagram []byte, from net.Addr) error) e
 	return handle(data.bytes[:n], from)
 }
 
-// Datagrams joins two connected UDP sockets until neither has carried anything
-// for the idle time or one is closed, which are not errors, or until
-// one fails or ctx ends. Then it closes them.
-func Datagrams(ctx context.Context, a, b net.Conn, idle time.Duration) error {
+// Datagrams joins two connected UDP sockets, and closes them at the end. That
+// comes without an error if neither has carried anything for the idle time, or
+// far is closed, or the client has gone. Otherwise far has failed or ctx ended.
+func Datagrams(ctx context.Context, client, far net.Conn, idle time.Duration) error {
 	ctx, end := context.WithCancelCause(ctx)
 	defer end(nil)
+	check := func(conn net.Conn, err error) {
+		switch {
+		case err == nil || costsOneDatagram(err):
+		case conn == client || errors.Is(err, net.ErrClosed):
+			end(io.EOF)
+		default:
+			end(err)
+		}
+	}
 	var lastHeard atomic.Int64 // since start
 	start := time.Now()
 	direction := func(to, from net.Conn) {
 		forward := func(datagram []byte, _ net.Addr) error {
 			lastHeard.Store(int64(time.Since(start)))
 			_, err := to.Write(datagram)
-			return err
+			check(to, err)
+			return nil
 		}
 		for ctx.Err() == nil {
-			if err := Receive(from, forward); err != nil && !costsOneDatagram(err) {
-				end(err)
-			}
+			check(from, Receive(from, forward))
 		}
 	}
 	var directions sync.WaitGroup
-	directions.Go(func() { direction(a, b) })
-	directions.Go(func() { direction(b, a) })
+	directions.Go(func() { direction(client, far) })
+	directions.Go(func() { direction(far, client) })
 
 	for left := idle; left > 0 && ctx.Err() == nil; left = idle - time.Since(start) + time.Duration(lastHeard.Load()) {
 		select {
@@ -66,9 +74,9 @@ func Datagrams(ctx context.Context, a, b net.Conn, idle time.Duration) error {
 		}
 	}
 	end(io.EOF)
-	_, _ = a.Close(), b.Close()
+	_, _ = client.Close(), far.Close()
 	directions.Wait()
-	if cause := context.Cause(ctx); !errors.Is(cause, io.EOF) && !errors.Is(cause, net.ErrClosed) {
+	if cause := context.Cause(ctx); !errors.Is(cause, io.EOF) {
 		return cause
 	}
 	return nil
