@@ -1,6 +1,7 @@
 package interop_test
 
 import (
+	"cmp"
 	"context"
 	"net"
 	"net/netip"
@@ -38,14 +39,7 @@ func newNetstackHost(tb testing.TB, s *netstack.Stack, link netstack.LinkEndpoin
 		_ = s.RemoveNIC(netstackNIC) // Wait would do so with a lock held that the link may need
 		s.Wait()
 	})
-	require.Nil(tb, s.CreateNIC(netstackNIC, link))
-	require.Nil(tb, s.SetTransportProtocolOption(header.TCPProtocolNumber, new(tcpip.TCPSACKEnabled(true))))
-	for v, prefix := range own {
-		address, network := toNetstack(own.service(ipVersion(v)))
-		subnet := tcpip.AddressWithPrefix{Address: address.Addr, PrefixLen: prefix.Bits()}
-		require.Nil(tb, s.AddProtocolAddress(netstackNIC, tcpip.ProtocolAddress{Protocol: network, AddressWithPrefix: subnet}, netstack.AddressProperties{}))
-	}
-	s.SetRouteTable([]tcpip.Route{{Destination: header.IPv4EmptySubnet, NIC: netstackNIC}, {Destination: header.IPv6EmptySubnet, NIC: netstackNIC}})
+	require.Nil(tb, attach(s, link, own))
 
 	dial := func(ctx context.Context, _, address string) (net.Conn, error) {
 		remote, network := toNetstack(address)
@@ -56,6 +50,17 @@ func newNetstackHost(tb testing.TB, s *netstack.Stack, link netstack.LinkEndpoin
 		return gonet.ListenTCP(s, local, network)
 	}
 	return netstackHost{host{own, dial, listen}, s}
+}
+
+func attach(s *netstack.Stack, link netstack.LinkEndpoint, own addresses) tcpip.Error {
+	err := cmp.Or(s.CreateNIC(netstackNIC, link), s.SetTransportProtocolOption(header.TCPProtocolNumber, new(tcpip.TCPSACKEnabled(true))))
+	for v, prefix := range own {
+		address, network := toNetstack(own.service(ipVersion(v)))
+		subnet := tcpip.AddressWithPrefix{Address: address.Addr, PrefixLen: prefix.Bits()}
+		err = cmp.Or(err, s.AddProtocolAddress(netstackNIC, tcpip.ProtocolAddress{Protocol: network, AddressWithPrefix: subnet}, netstack.AddressProperties{}))
+	}
+	s.SetRouteTable([]tcpip.Route{{Destination: header.IPv4EmptySubnet, NIC: netstackNIC}, {Destination: header.IPv6EmptySubnet, NIC: netstackNIC}})
+	return err
 }
 
 func toNetstack(address string) (tcpip.FullAddress, tcpip.NetworkProtocolNumber) {
