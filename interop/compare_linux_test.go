@@ -25,7 +25,7 @@ var (
 // rivals are the pairs whose ratios are printed.
 var rivals = [][2]string{
 	{"proxy", "slirp4netns-1500"}, {"proxy", "slirp4netns-65520"},
-	{"subtcp", "netstack"}, {"subtcp-plain", "netstack-plain"},
+	{"subtcp", "netstack"}, {"subtcp-gonet", "netstack"}, {"subtcp-plain", "netstack-plain"},
 }
 
 // BenchmarkCompare puts each relay under each load, in as many rounds as
@@ -51,7 +51,7 @@ func BenchmarkCompare(b *testing.B) {
 // A moment of each load keeps the benchmark, and its relays of our own, working.
 func TestComparisonRuns(t *testing.T) {
 	for i, l := range loads {
-		relay := contenders[i%5]
+		relay := contenders[i%6]
 		for _, f := range measure(t, relay, l, 10*time.Millisecond) {
 			require.GreaterOrEqual(t, f.value, 0.0, "%s %s of %s", l.name, f.unit, relay.name)
 		}

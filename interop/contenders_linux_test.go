@@ -30,7 +30,7 @@ type contender struct {
 
 var contenders = []contender{
 	{"proxy", startProxyCommand},
-	libraryRelay("subtcp"), libraryRelay("netstack"),
+	libraryRelay("subtcp"), libraryRelay("subtcp-gonet"), libraryRelay("netstack"),
 	libraryRelay("subtcp-plain"), libraryRelay("netstack-plain"),
 	slirp(1500), slirp(65520), pasta(1500), pasta(65520),
 	{"kernel", startKernelRelay},

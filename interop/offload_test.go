@@ -1,6 +1,8 @@
 package interop_test
 
 import (
+	"errors"
+	"io"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -94,4 +96,22 @@ func TestNoAllocationPerPacket(t *testing.T) {
 			}), "for %d bytes each way; plain link: %v", size, plain)
 		}
 	}
+}
+
+func TestCopyPassesBurstsOnWhole(t *testing.T) {
+	each(t, openings, func(t subtest, o opening) {
+		linux := newLinuxHost(t, peerAddresses)
+		s, err := stack.New(linux.openTUN(), stack.Config{Addresses: ourAddresses})
+		require.NoError(t, err)
+		t.Cleanup(func() { _ = s.Close() })
+		r := rig{t: t, us: host{ourAddresses, s.DialContext, s.Listen}, peer: linux.host}
+		ours, theirs := r.connect(o)
+
+		// An echo uses WriteTo, and through the pipe ReadFrom too.
+		from, to := io.Pipe()
+		received := inBackground(func() error { _, err := ours.WriteTo(to); return errors.Join(err, to.Close()) })
+		echoed := inBackground(func() error { _, err := ours.ReadFrom(from); return errors.Join(err, ours.CloseWrite()) })
+		require.NoError(t, transferLast(theirs, theirs, 8<<20))
+		require.NoError(t, errors.Join(received(), echoed()))
+	})
 }

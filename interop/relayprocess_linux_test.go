@@ -1,6 +1,7 @@
 package interop_test
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -58,11 +59,16 @@ func relayListener(name string) (net.Listener, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := newNetstack(map[string]netstack.TransportProtocolFactory{"subtcp": stack.NewProtocol, "netstack": netstacktcp.NewProtocol}[name])
-	if err := attach(s, device, ourAddresses); err != nil {
-		return nil, errors.New(err.String())
+	if name == "subtcp" {
+		s, err := stack.New(device, stack.Config{Addresses: ourAddresses})
+		if err != nil {
+			return nil, err
+		}
+		return s.Listen("tcp4", ourAddresses.service(v4))
 	}
-	if err := s.SetTransportProtocolOption(header.TCPProtocolNumber, new(tcpip.TCPModerateReceiveBufferOption(true))); err != nil {
+	s := newNetstack(map[string]netstack.TransportProtocolFactory{"subtcp-gonet": stack.NewProtocol, "netstack": netstacktcp.NewProtocol}[name])
+	tuning := new(tcpip.TCPModerateReceiveBufferOption(true))
+	if err := cmp.Or(attach(s, device, ourAddresses), s.SetTransportProtocolOption(header.TCPProtocolNumber, tuning)); err != nil {
 		return nil, errors.New(err.String())
 	}
 	local, network := toNetstack(ourAddresses.service(v4))
@@ -84,9 +90,8 @@ func relayToServer(near conn) {
 
 var freeBlocks = sync.Pool{New: func() any { return new([blockSize]byte) }}
 
-// copyStream hides the connections' types, so that the kernel's cannot splice.
-// It takes a large buffer only once a small one has been filled, or that would
-// be most of the memory of an idle connection.
+// copyStream takes a large buffer only once a small one has been filled, or
+// that would be most of the memory of an idle connection.
 func copyStream(to, from conn) {
 	defer to.CloseWrite() //nolint:errcheck // the load notices
 	small := make([]byte, 2*messageSize)
@@ -101,5 +106,17 @@ func copyStream(to, from conn) {
 	}
 	block := freeBlocks.Get().(*[blockSize]byte)
 	defer freeBlocks.Put(block)
-	_, _ = io.CopyBuffer(struct{ io.Writer }{to}, struct{ io.Reader }{from}, block[:])
+	_, _ = io.CopyBuffer(withoutShortcuts(to, from), withoutShortcuts(from, to), block[:])
+}
+
+// withoutShortcuts hides a socket's ReadFrom and WriteTo, which would splice to
+// another socket, or trade our buffer for one of 32 KiB. A stack.Conn has its own.
+func withoutShortcuts(c, other conn) io.ReadWriter {
+	if _, ours := other.(*stack.Conn); ours {
+		return c
+	}
+	if _, socket := c.(*net.TCPConn); socket {
+		return struct{ io.ReadWriter }{c}
+	}
+	return c
 }

@@ -1,6 +1,7 @@
 package stack
 
 import (
+	"gvisor.dev/gvisor/pkg/buffer"
 	"gvisor.dev/gvisor/pkg/tcpip"
 	netstack "gvisor.dev/gvisor/pkg/tcpip/stack"
 
@@ -103,32 +104,32 @@ func (e *endpoint) sendDue() (finished bool) {
 		e.sending = false
 	}()
 	for range maxTurn {
-		to, ok := e.compose(out)
+		to, burst, ok := e.compose(out)
 		if !ok {
 			return true
 		}
 		e.mu.Unlock()
-		e.protocol.send(to, out)
+		e.protocol.send(to, &out.segment, burst)
 		e.mu.Lock()
 	}
 	return false
 }
 
-// compose fills out with the next segment or burst, if one is due.
-func (e *endpoint) compose(out *outgoing) (to envelope, ok bool) {
-	now, seg, space := e.protocol.clock.now(), &out.segment, out.space.AsSlice()
+// compose fills out with the next segment, if one is due, and makes a burst of
+// it if the link and the connection allow.
+func (e *endpoint) compose(out *outgoing) (to envelope, burst buffer.Buffer, ok bool) {
+	now, seg, space := e.protocol.clock.now(), &out.segment, out.payload[:]
 	if !e.conn.Emit(now, seg, space) {
-		return to, false
+		return to, burst, false
 	}
 	to = envelope{e.route, e.info.ID.LocalPort, e.info.ID.RemotePort, e.settings.ip, e.socket.options.GetMark(), false}
 	if e.conn.MayNeedFragments(seg) {
 		to.ip.discovery = tcpip.PMTUDiscoveryDont
 	}
-	out.segmentSize = len(seg.Payload)
 	if to.offload = e.checkLinkMTU(seg) && e.burstLimit > 0; to.offload {
-		e.conn.Extend(now, seg, space[:e.burstLimit])
+		burst = e.conn.Extend(now, seg, e.burstLimit)
 	}
-	return to, true
+	return to, burst, true
 }
 
 // checkLinkMTU notices that our own link has narrowed. Netstack would not say

@@ -133,7 +133,7 @@ type ForwarderRequest struct {
 
 func (r *ForwarderRequest) keep(syn *tcp.Segment) {
 	r.syn = *syn
-	r.syn.Payload = nil // it belongs to the packet
+	r.syn.Payload, r.syn.View = nil, nil // they belong to the packet
 }
 
 // ID returns the addresses and ports. The local ones are those that the peer dialled.

@@ -1,9 +1,9 @@
 package stack
 
 import (
+	"math"
 	"sync"
 
-	"gvisor.dev/gvisor/pkg/buffer"
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 	netstack "gvisor.dev/gvisor/pkg/tcpip/stack"
@@ -11,47 +11,28 @@ import (
 	"github.com/subtcp/subtcp/internal/tcp"
 )
 
-// lendFrom is the size from which a payload is lent to the link, and not copied.
-// A link that keeps what it was lent costs us a new buffer.
-const lendFrom = 16 << 10
-
-// outgoing is a segment or a burst on its way to the link.
+// outgoing is room for one segment.
 type outgoing struct {
 	segment tcp.Segment
-	// segmentSize is the payload of each segment but the last.
-	segmentSize int
-	// space begins with the payload, if there is any.
-	space *buffer.View
+	payload [maxMSS]byte
 }
 
-var freeOutgoing = sync.Pool{New: func() any { return &outgoing{space: buffer.NewViewSize(buffer.MaxChunkSize)} }}
+var freeOutgoing = sync.Pool{New: func() any { return new(outgoing) }}
 
-// lend returns the payload for a packet. Once that is released, call reclaim.
-func (o *outgoing) lend() buffer.Buffer {
-	if len(o.segment.Payload) < lendFrom {
-		return buffer.MakeWithData(o.segment.Payload)
-	}
-	loan := o.space.Clone()
-	loan.CapLength(len(o.segment.Payload))
-	return buffer.MakeWithView(loan)
-}
-
-// reclaim makes space ours alone again. A view that is still shared moves to new
-// memory when it is written to.
-func (o *outgoing) reclaim() {
-	if len(o.segment.Payload) >= lendFrom {
-		_, _ = o.space.WriteAt([]byte{0}, 0)
-	}
-}
+const (
+	longestHeaders = header.IPv6MinimumSize + header.TCPHeaderMaximumSize
+	// maxBurstPayload leaves room for a link to add a header of its own. Linux
+	// cuts up a burst of 64 KiB before it forwards it.
+	maxBurstPayload = math.MaxUint16 - longestHeaders - header.EthernetMinimumSize
+)
 
 // burstLimit returns the most payload that a burst on route may have, or zero
 // if its link takes none.
 func burstLimit(route *netstack.Route) int {
-	const headers = header.IPv6MinimumSize + header.TCPHeaderMaximumSize
 	if !route.HasHostGSOCapability() || route.Loop()&netstack.PacketLoop != 0 {
 		return 0
 	}
-	return max(min(int(route.GSOMaxSize()), maxMSS)-headers, 0)
+	return min(max(int(route.GSOMaxSize())-longestHeaders, 0), maxBurstPayload)
 }
 
 func offloadFor(route *netstack.Route, segmentSize int) netstack.GSO {

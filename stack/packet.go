@@ -1,6 +1,7 @@
 package stack
 
 import (
+	"gvisor.dev/gvisor/pkg/buffer"
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/checksum"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
@@ -21,7 +22,7 @@ func (p *protocol) decode(pkt *netstack.PacketBuffer, seg *tcp.Segment) bool {
 		p.stats.InvalidSegmentsReceived.Increment()
 		return false
 	}
-	seg.Payload = payloadOf(pkt)
+	seg.Payload, seg.View = payloadOf(pkt)
 
 	var source, destination tcpip.Address
 	var class uint8
@@ -47,14 +48,14 @@ func (p *protocol) decode(pkt *netstack.PacketBuffer, seg *tcp.Segment) bool {
 }
 
 // payloadOf avoids PullUp where it can, as that copies a buffer that is shared.
-func payloadOf(pkt *netstack.PacketBuffer) []byte {
+func payloadOf(pkt *netstack.PacketBuffer) ([]byte, *buffer.View) {
 	size := pkt.Data().Size()
 	views, _ := pkt.AsViewList()
 	if last := views.Back().AsSlice(); len(last) >= size {
-		return last[len(last)-size:]
+		return last[len(last)-size:], views.Back()
 	}
 	payload, _ := pkt.Data().PullUp(size)
-	return payload
+	return payload, nil
 }
 
 // envelope is all that a segment needs to become a packet.
@@ -69,15 +70,18 @@ type envelope struct {
 
 // send may deliver the segment, and the answer to it, before it returns, as a
 // loopback link does. The caller must hold no lock. A failure is a lost packet
-// like any other.
-func (p *protocol) send(to envelope, out *outgoing) {
-	seg := &out.segment
+// like any other. It takes over burst, which is empty unless seg leads one.
+func (p *protocol) send(to envelope, seg *tcp.Segment, burst buffer.Buffer) {
+	payload := burst
+	if burst.Size() == 0 {
+		payload = buffer.MakeWithData(seg.Payload)
+	}
+	size := int(payload.Size())
 	pkt := netstack.NewPacketBuffer(netstack.PacketBufferOptions{
 		ReserveHeaderBytes: int(to.route.MaxHeaderLength()) + seg.HeaderSize(),
 		Mark:               to.mark,
-		Payload:            out.lend(),
+		Payload:            payload,
 	})
-	defer out.reclaim()
 	defer pkt.DecRef()
 	pkt.TransportProtocolNumber = header.TCPProtocolNumber
 	pkt.Owner = to.ip.owner
@@ -85,9 +89,9 @@ func (p *protocol) send(to envelope, out *outgoing) {
 
 	h := header.TCP(pkt.TransportHeader().Push(seg.HeaderSize()))
 	seg.EncodeHeader(h, to.localPort, to.remotePort)
-	if pseudo := to.route.PseudoHeaderChecksum(header.TCPProtocolNumber, uint16(len(h)+len(seg.Payload))); to.offload {
+	if pseudo := to.route.PseudoHeaderChecksum(header.TCPProtocolNumber, uint16(len(h)+size)); to.offload {
 		h.SetChecksum(pseudo)
-		pkt.GSOOptions = offloadFor(to.route, out.segmentSize)
+		pkt.GSOOptions = offloadFor(to.route, len(seg.Payload))
 	} else if to.route.RequiresTXTransportChecksum() {
 		h.SetChecksum(^h.CalculateChecksum(checksum.Checksum(seg.Payload, pseudo)))
 	}
@@ -96,7 +100,7 @@ func (p *protocol) send(to envelope, out *outgoing) {
 		p.stats.SegmentSendErrors.Increment()
 		return
 	}
-	p.stats.SegmentsSent.IncrementBy(segmentsIn(len(seg.Payload), out.segmentSize))
+	p.stats.SegmentsSent.IncrementBy(segmentsIn(size, len(seg.Payload)))
 	if seg.Has(tcp.RST) {
 		p.stats.ResetsSent.Increment()
 	}
@@ -128,7 +132,7 @@ func (p *protocol) reply(from arrival, compose func(*netstack.Route) tcp.Segment
 		return
 	}
 	defer route.Release()
-	p.send(envelope{route: route, localPort: from.id.LocalPort, remotePort: from.id.RemotePort, ip: defaultIP}, &outgoing{segment: compose(route)})
+	p.send(envelope{route: route, localPort: from.id.LocalPort, remotePort: from.id.RemotePort, ip: defaultIP}, new(compose(route)), buffer.Buffer{})
 }
 
 // refuse answers seg with a reset.

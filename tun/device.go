@@ -7,7 +7,8 @@
 //
 // On Linux the device has the kernel's offloads, for our TCP and netstack's
 // alike. On macOS and Windows it is opened through water, and has none. Of this
-// module the package imports only internal/batch and internal/tunio.
+// module the package imports only internal/batch, internal/block and
+// internal/tunio.
 package tun
 
 import (

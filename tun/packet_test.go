@@ -15,6 +15,7 @@ import (
 	netstack "gvisor.dev/gvisor/pkg/tcpip/stack"
 
 	"github.com/subtcp/subtcp/internal/batch"
+	"github.com/subtcp/subtcp/internal/block"
 	"github.com/subtcp/subtcp/internal/tunio"
 )
 
@@ -111,7 +112,7 @@ func TestOnlyChecksumsThatTheKernelVouchesForAreTrusted(t *testing.T) {
 
 func TestPacketsThatAreKeptSurviveLaterReads(t *testing.T) {
 	var sent [][]byte
-	for i, size := range []int{100, copyBelow - 1, copyBelow, 200, 30_000, tunio.MaxMTU} {
+	for i, size := range []int{100, block.Worthwhile - 1, block.Worthwhile, 200, 30_000, tunio.MaxMTU} {
 		packet := header.IPv4(bytes.Repeat([]byte{byte(0x33 * i)}, size))
 		packet.Encode(&header.IPv4Fields{TotalLength: uint16(size)})
 		sent = append(sent, packet)

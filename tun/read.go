@@ -11,6 +11,7 @@ import (
 	netstack "gvisor.dev/gvisor/pkg/tcpip/stack"
 
 	"github.com/subtcp/subtcp/internal/batch"
+	"github.com/subtcp/subtcp/internal/block"
 	"github.com/subtcp/subtcp/internal/tunio"
 )
 
@@ -18,11 +19,7 @@ const (
 	// A batch ends when the kernel has no more packets, or at one of these
 	// limits, which bound how long its first packet waits for an answer.
 	maxBatchPackets = 64
-	maxBatchBytes   = 128 << 10
-
-	// copyBelow is the size under which copying a packet costs less than
-	// replacing the buffer that it was read into.
-	copyBelow = 16 << 10
+	maxBatchBytes   = 256 << 10
 )
 
 // reader runs the stack's receive path on one goroutine. A hand-off to another
@@ -36,7 +33,7 @@ type reader struct {
 }
 
 func newReader(d *Device) *reader {
-	return &reader{Device: d, space: buffer.NewViewSize(buffer.MaxChunkSize)}
+	return &reader{Device: d, space: block.Get(block.MaxSize)}
 }
 
 func (d *Device) readPackets() {
@@ -46,7 +43,7 @@ func (d *Device) readPackets() {
 	for err == nil {
 		err = r.readBatch()
 	}
-	r.space.Release()
+	block.Put(r.space)
 	if !errors.Is(err, os.ErrClosed) {
 		d.err = fmt.Errorf("device %s has failed or been removed: %w", d.Name(), err)
 	}
@@ -90,7 +87,7 @@ func (r *reader) deliver(size int, offload tunio.Offload) {
 // buffer in which it finds them.
 func (r *reader) take(size int) buffer.Buffer {
 	packet := r.space.AsSlice()[:size]
-	if size < copyBelow {
+	if size < block.Worthwhile {
 		return buffer.MakeWithData(packet)
 	}
 	headers := headersSize(packet)
@@ -99,7 +96,7 @@ func (r *reader) take(size int) buffer.Buffer {
 	r.space.TrimFront(headers)
 	payload := buffer.MakeWithView(r.space)
 	whole.Merge(&payload)
-	r.space = buffer.NewViewSize(buffer.MaxChunkSize)
+	r.space = block.Get(block.MaxSize)
 	return whole
 }
 

@@ -11,6 +11,14 @@ import (
 // double that before it hears from us.
 const receiveHeadroom = 4
 
+const (
+	// A path counts as shorter than a timestamp's tick for this long after an
+	// echo has shown that it is.
+	shortPathMemory = 100 * time.Millisecond
+	// shortestTunedRTT allows for the application being slow to wake.
+	shortestTunedRTT = 50 * time.Microsecond
+)
+
 // bufferTuner sizes the receive buffer by how fast the application reads, so
 // that a slow reader never earns a large one.
 type bufferTuner struct {
@@ -20,6 +28,8 @@ type bufferTuner struct {
 	// echoRTT times the path for an end that only receives, from the age of
 	// the timestamps that come back on the peer's data.
 	echoRTT time.Duration
+	// shortUntil is when echoRTT is to be believed again.
+	shortUntil pacing.Time
 }
 
 func (c *Conn) timeEcho(now pacing.Time, seg *Segment) {
@@ -30,6 +40,9 @@ func (c *Conn) timeEcho(now pacing.Time, seg *Segment) {
 	age := time.Duration(c.timestampAt(now)-seg.TSEcr+1) * timestampTick
 	t := &c.tuner
 	t.echoRTT = min(age, t.echoRTT+t.echoRTT/8+timestampTick)
+	if age == timestampTick {
+		t.shortUntil = now.Add(shortPathMemory)
+	}
 }
 
 func (c *Conn) tuneReceiveBuffer(now pacing.Time, read int) {
@@ -43,7 +56,14 @@ func (c *Conn) tuneReceiveBuffer(now pacing.Time, read int) {
 	if elapsed < period {
 		return
 	}
-	perRoundTrip := int64(t.read) * int64(period) / int64(elapsed)
+	// On a path too short for timestamps to time, a buffer sized by them would
+	// fill a queue, be timed by that, and grow again. The data would then leave
+	// the processor's cache before it was read.
+	rtt := period
+	if now < t.shortUntil && c.rtt.known {
+		rtt = min(max(c.rtt.least.value, shortestTunedRTT), period)
+	}
+	perRoundTrip := int64(t.read) * int64(rtt) / int64(elapsed)
 	t.size = max(t.size, int(min(receiveHeadroom*perRoundTrip, int64(c.options.ReceiveBuffer.Max))))
 	t.since, t.read = now, 0
 }

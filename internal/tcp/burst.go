@@ -3,6 +3,8 @@ package tcp
 import (
 	"time"
 
+	netbuffer "gvisor.dev/gvisor/pkg/buffer"
+
 	"github.com/subtcp/subtcp/pacing"
 )
 
@@ -10,36 +12,34 @@ import (
 // burst as one, so this is about the most that it can delay another flow by.
 const burstTime = 250 * time.Microsecond
 
-// Extend makes a burst of seg, which Emit has just filled from scratch. It
-// appends the segments that Emit would send next, as many as scratch holds, and
-// returns how many there are in all. Each is as long as the first, except that
-// the last may be shorter. The link must give PSH and FIN to the last alone, and
-// the rest of the header to all.
+// Extend makes a burst of seg, which Emit has just filled, by adding the segments
+// that Emit would send next. It returns the payload of them all, up to limit
+// bytes, for the caller to release, or nothing if seg must go alone. Each segment
+// is as long as the first, except that the last may be shorter. The link must
+// give PSH and FIN to the last alone, and the rest of the header to all.
 //
 // Nothing leaves sooner or later for being in a burst.
-func (c *Conn) Extend(now pacing.Time, seg *Segment, scratch []byte) (segments int) {
+func (c *Conn) Extend(now pacing.Time, seg *Segment, limit int) (payload netbuffer.Buffer) {
 	if !c.mayLeadBurst(seg) {
-		return 1
+		return payload
 	}
-	limit := min(len(scratch), c.congestion.window.Scale(int64(burstTime), int64(c.rtt.forDelay())).Bytes())
+	limit = min(limit, c.congestion.window.Scale(int64(burstTime), int64(c.rtt.forDelay())).Bytes())
 	burst := span{c.snd.nxt - pos(c.path.mss), c.snd.nxt}
-	for segments = 1; burst.size() == segments*c.path.mss && !seg.Has(PSH); segments++ {
+	for size := c.path.mss; size == c.path.mss && !seg.Has(PSH); burst.end += pos(size) {
 		next := c.nextNew(now)
-		size := c.payloadOf(next).size()
+		size = c.payloadOf(next).size()
 		if size <= 0 || size > c.path.mss || burst.size()+size > limit || c.departure(next.size()) > now {
 			break
 		}
 		c.recordNew(now, next)
 		c.noteSent(now, seg, next)
 		c.count(SegmentSent)
-		burst.end += pos(size)
 	}
-	if segments > 1 {
-		seg.Payload = scratch[:burst.size()]
-		c.snd.buffer.load(burst.start+pos(c.path.mss), seg.Payload[c.path.mss:])
-		c.armTailProbe(now)
+	if burst.size() == c.path.mss {
+		return payload
 	}
-	return segments
+	c.armTailProbe(now)
+	return c.snd.buffer.share(burst)
 }
 
 // mayLeadBurst admits only a whole segment of new data, so that all of a burst

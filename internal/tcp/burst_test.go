@@ -10,9 +10,23 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+	netbuffer "gvisor.dev/gvisor/pkg/buffer"
 	"gvisor.dev/gvisor/pkg/tcpip/seqnum"
 	"pgregory.net/rapid"
+
+	"github.com/subtcp/subtcp/pacing"
 )
+
+// extend leaves the burst's payload in seg, and returns its number of segments.
+func (c *Conn) extend(now pacing.Time, seg *Segment, limit int) int {
+	size, burst := len(seg.Payload), c.Extend(now, seg, limit)
+	if burst.Size() == 0 {
+		return 1
+	}
+	defer burst.Release()
+	seg.Payload = burst.Flatten()
+	return (len(seg.Payload) + size - 1) / size
+}
 
 // cut does a link's part in sending a burst. Like Linux, it clears CWR after the
 // first segment, which would spoil a counter of AccECN.
@@ -48,7 +62,10 @@ func (p *pair) receiveBatch(to *end, first *transit) {
 		for waiting() && merge(&seg, &p.travelling[0].Segment) {
 			p.travelling = p.travelling[1:]
 		}
-		if to.Receive(p.clock(), &seg); !to.CanWait(&seg) || !waiting() {
+		seg.View = netbuffer.NewViewWithData(slices.Concat([]byte("headers"), seg.Payload))
+		to.Receive(p.clock(), &seg)
+		seg.View.Release()
+		if !to.CanWait(&seg) || !waiting() {
 			return
 		}
 	}
@@ -96,9 +113,9 @@ func TestBurstsChangeNothingOnTheWire(t *testing.T) {
 
 // bursts returns how many segments are in each burst that leaves now.
 func (c *script) bursts() (sizes []int) {
-	scratch := make([]byte, 40*mss)
+	scratch := make([]byte, mss)
 	for seg := (Segment{}); c.Emit(c.now, &seg, scratch); {
-		sizes = append(sizes, c.Extend(c.now, &seg, scratch))
+		sizes = append(sizes, c.extend(c.now, &seg, 40*mss))
 	}
 	return sizes
 }
@@ -144,4 +161,15 @@ func TestOnlyOrdinarySegmentsCanWaitForAnAnswer(t *testing.T) {
 		c.Receive(c.now, seg)
 		assert.Equal(t, want.canWait, c.CanWait(seg), name)
 	}
+}
+
+// A receiver that is the bottleneck must not size its buffer by its own queue.
+func TestReceiveBufferStaysSmallOnAVeryShortPath(t *testing.T) {
+	p := newPair(t, 100*time.Microsecond)
+	p.gap = time.Microsecond // 11.6 Gbit/s
+	p.client().options.SendBuffer.Min = 1 << 20
+	const size = 40 << 20
+	took := p.transfer(size)
+	assert.Less(t, p.server().tuner.size, 1<<20)
+	assert.Less(t, took, size/1448*p.gap*11/10)
 }

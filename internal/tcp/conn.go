@@ -5,7 +5,8 @@
 //  2. Call Emit until it has nothing more to send.
 //  3. Come back to step 2 by Deadline.
 //
-// Names follow RFC 9293. Of this module the package imports only cc and pacing.
+// Names follow RFC 9293. Of this module the package imports only cc, pacing
+// and internal/block.
 package tcp
 
 import (

@@ -3,7 +3,7 @@ package tcp
 import "github.com/subtcp/subtcp/pacing"
 
 // Receive processes a segment from the peer (RFC 9293 §3.10.7). It keeps no
-// reference to seg or its payload.
+// reference to seg, and to its payload only through a clone of seg.View.
 func (c *Conn) Receive(now pacing.Time, seg *Segment) {
 	c.count(SegmentReceived)
 	switch {

@@ -190,7 +190,7 @@ func (p *pair) serve(e *end) {
 	for sndNxt := e.snd.nxt; e.Emit(p.clock(), &seg, p.scratch); sndNxt = e.snd.nxt {
 		size := len(seg.Payload)
 		if p.bursts {
-			p.longestBurst = max(p.longestBurst, e.Extend(p.clock(), &seg, p.scratch))
+			p.longestBurst = max(p.longestBurst, e.extend(p.clock(), &seg, len(p.scratch)))
 		}
 		if e.snd.nxt > sndNxt && len(seg.Payload) > 0 && e.payloadOf(span{sndNxt, e.snd.nxt}).end > e.snd.edge {
 			require.FailNow(p.t, "sent new data past the peer's window")

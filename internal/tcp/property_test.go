@@ -52,6 +52,7 @@ func drawEnd(t *rapid.T, e *end) {
 	e.config.NoTimestamps, e.config.NoWindowScale = sometimes("no timestamps"), sometimes("no scaling")
 	e.config.LazyAcks, e.options.Nagle = sometimes("lazy acks"), sometimes("nagle")
 	e.options.SendBuffer.Max = oneOf(t, "send buffer", 16<<20, 4096)
+	e.options.SendBuffer.Min = oneOf(t, "data ahead", 16<<10, 40<<10)
 	e.options.ReceiveBuffer.Max = oneOf(t, "receive buffer", 16<<20, 4096, 20000)
 
 	e.toWrite = oneOf(t, "size", 0, 1, 3000, 20000, 60000) + rapid.IntRange(0, 1500).Draw(t, "odd bytes")

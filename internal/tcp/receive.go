@@ -1,6 +1,7 @@
 package tcp
 
 import (
+	"cmp"
 	"errors"
 	"io"
 
@@ -64,13 +65,24 @@ func (c *Conn) receiveText(now pacing.Time, seg *Segment, seq pos) {
 
 func (c *Conn) storeText(now pacing.Time, seg *Segment, fresh span, data []byte) {
 	if fresh.start == c.rcv.nxt {
-		c.rcv.buffer.store(fresh.start, data)
+		c.rcv.storeNext(seg, data)
 		c.rcv.nxt = c.reassembly.advance(fresh.end)
 		c.scheduleAck(now, seg)
 		c.timeEcho(now, seg)
 	} else if c.reassembly.add(fresh) {
 		c.rcv.buffer.store(fresh.start, data)
 	}
+}
+
+// storeNext puts data, which is all or part of seg's, at RCV.NXT.
+func (r *receiveSpace) storeNext(seg *Segment, data []byte) {
+	if len(data) < len(seg.Payload) || !worthAnExtent(len(data), seg.View) {
+		r.buffer.store(r.nxt, data)
+		return
+	}
+	view := seg.View.Clone()
+	view.TrimFront(view.Size() - len(data))
+	r.buffer.adopt(r.nxt, view)
 }
 
 // received returns the end of the furthest data that we hold or have held.
@@ -95,8 +107,7 @@ func (c *Conn) endOfStream() error {
 // io.ErrShortWrite, which Read does not pass on.
 func (c *Conn) Read(now pacing.Time, dst io.Writer) (int, error) {
 	n, err := c.Peek(dst)
-	c.tuneReceiveBuffer(now, n)
-	c.consume(n)
+	c.Skip(now, n)
 	return n, err
 }
 
@@ -104,10 +115,7 @@ func (c *Conn) Read(now pacing.Time, dst io.Writer) (int, error) {
 func (c *Conn) Peek(dst io.Writer) (n int, err error) {
 	unread := c.rcv.unread()
 	if unread == 0 {
-		if err := c.endOfStream(); err != nil {
-			return 0, err
-		}
-		return 0, ErrWouldBlock
+		return 0, c.whyEmpty()
 	}
 	for n < unread && err == nil {
 		var written int
@@ -119,6 +127,8 @@ func (c *Conn) Peek(dst io.Writer) (n int, err error) {
 	}
 	return n, err
 }
+
+func (c *Conn) whyEmpty() error { return cmp.Or(c.endOfStream(), ErrWouldBlock) }
 
 func (c *Conn) consume(n int) {
 	c.rcv.read += pos(n)

@@ -1,6 +1,7 @@
 package tcp
 
 import (
+	netbuffer "gvisor.dev/gvisor/pkg/buffer"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 	"gvisor.dev/gvisor/pkg/tcpip/seqnum"
 )
@@ -53,6 +54,9 @@ type Segment struct {
 	ByteCounts ByteCounts
 
 	Payload []byte
+	// View, if not nil, ends with Payload. The receiver may clone it, and so
+	// keep the payload without a copy.
+	View *netbuffer.View
 }
 
 // Has reports whether all of the given control bits are set.

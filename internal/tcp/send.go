@@ -1,6 +1,10 @@
 package tcp
 
-import "io"
+import (
+	"io"
+
+	"github.com/subtcp/subtcp/internal/block"
+)
 
 // sendSpace is the send sequence space of RFC 9293 §3.3.1.
 type sendSpace struct {
@@ -39,10 +43,25 @@ func (c *Conn) Write(src Source) (n int, err error) {
 	}
 	for room > 0 && src.Len() > 0 && err == nil {
 		var read int
-		read, err = io.ReadFull(src, c.snd.buffer.piece(span{c.snd.queued, c.snd.queued + pos(min(room, src.Len()))}))
+		read, err = c.snd.fill(src, min(room, src.Len()))
 		c.snd.queued += pos(read)
 		n += read
 		room, _ = c.sendRoom()
+	}
+	return n, err
+}
+
+// fill reads up to size bytes into the buffer, behind what is queued.
+func (s *sendSpace) fill(src io.Reader, size int) (int, error) {
+	if size < block.Worthwhile {
+		return io.ReadFull(src, s.buffer.piece(span{s.queued, s.queued + pos(size)}))
+	}
+	view := block.Get(min(size, block.MaxSize))
+	n, err := io.ReadFull(src, view.AsSlice())
+	if view.CapLength(n); n > 0 {
+		s.buffer.adopt(s.queued, view)
+	} else {
+		block.Put(view)
 	}
 	return n, err
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net"
 	"os"
+	"time"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
@@ -42,7 +43,19 @@ func attach(name string, mtu int, offloads bool) (*Device, error) {
 		return nil, explain(name, err)
 	}
 	device.mtu = min(link.MTU, cmp.Or(mtu, MaxMTU))
+	awaitCarrier(name)
 	return device, nil
+}
+
+// awaitCarrier waits until the kernel has noticed that the device has a holder.
+// That may take it a second, in which it drops whatever it routes there.
+func awaitCarrier(name string) {
+	const patience = 2 * time.Second
+	for start := time.Now(); time.Since(start) < patience; time.Sleep(time.Millisecond) {
+		if link := findTUN(name); link == nil || link.OperState != netlink.OperDown {
+			return
+		}
+	}
 }
 
 // adopt works on a copy of the descriptor, since Go cannot poll a file that was
