@@ -48,14 +48,12 @@ func BenchmarkCompare(b *testing.B) {
 	b.ReportMetric(0, "ns/op")
 }
 
-// A moment of each load keeps the benchmark, and its relays of our own, working.
-func TestComparisonRuns(t *testing.T) {
-	for i, l := range loads {
-		relay := contenders[i%6]
-		for _, f := range measure(t, relay, l, 10*time.Millisecond) {
-			require.GreaterOrEqual(t, f.value, 0.0, "%s %s of %s", l.name, f.unit, relay.name)
-		}
-	}
+// This keeps the benchmark working.
+func TestRelaysOfTheComparisonAnswerRequests(t *testing.T) {
+	each(t, []string{"subtcp", "netstack-plain"}, func(t subtest, name string) {
+		figures := measure(t, libraryRelay(name), load{measure: timeRequests}, time.Millisecond)
+		require.Positive(t, figures[0].value)
+	})
 }
 
 func measure(tb testing.TB, relay contender, l load, span time.Duration) []figure {

@@ -148,7 +148,7 @@ func timeRequests(c *course, span time.Duration) []figure {
 	c.serve(answerAll)
 	conn, message := c.connect(), make([]byte, messageSize)
 	var times []float64
-	for end := time.Now().Add(span); time.Now().Before(end); {
+	for end := time.Now().Add(span); times == nil || time.Now().Before(end); {
 		began := time.Now()
 		require.NoError(c, request(conn, message))
 		times = append(times, time.Since(began).Seconds()*1e6)

@@ -3,9 +3,11 @@ package stack
 import (
 	"fmt"
 	"io"
+	"runtime"
 	"runtime/debug"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 )
@@ -64,6 +66,44 @@ func BenchmarkPacket(b *testing.B) {
 				exchange()
 			}
 			b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(n.packets()-before), "ns/packet")
+		})
+	}
+}
+
+// idleCost returns the bytes of heap that one end of a connection takes, once it
+// has moved so many bytes each way.
+func idleCost(tb testing.TB, moved int) float64 {
+	tb.Helper()
+	const connections = 200
+	heap := func() float64 {
+		runtime.GC()
+		runtime.GC() // the second empties the pools
+		var stats runtime.MemStats
+		runtime.ReadMemStats(&stats)
+		return float64(stats.HeapAlloc)
+	}
+	n := piped(tb)
+	n.open()
+	kept, before := make([]*Conn, 0, 2*connections), heap()
+	for range connections {
+		client, server := n.open()
+		transfer(tb, client, server, moved)
+		transfer(tb, server, client, moved)
+		kept = append(kept, client, server)
+	}
+	time.Sleep(100 * time.Millisecond) // for the last ACKs
+	defer runtime.KeepAlive(kept)
+	return (heap() - before) / float64(len(kept))
+}
+
+// BenchmarkIdleConnection counts netstack's share too.
+func BenchmarkIdleConnection(b *testing.B) {
+	for _, moved := range []int{100, 1 << 20} {
+		b.Run(fmt.Sprint("moved=", moved), func(b *testing.B) {
+			for b.Loop() {
+				b.ReportMetric(idleCost(b, moved), "B/conn")
+			}
+			b.ReportMetric(0, "ns/op")
 		})
 	}
 }
