@@ -10,6 +10,9 @@ const (
 	// pragueDamping is the k of v/(v+k), in segments. Less gives a longer queue
 	// with many flows, and more a smaller share beside classic ones.
 	pragueDamping = 4
+	// Below a virtual window of gentleBelow segments, steps shrink with it, down
+	// to 1/gentleBelow of their size.
+	gentleBelow = 4
 )
 
 // NewPrague returns the L4S controller: DCTCP's response to marks, on a clock
@@ -31,11 +34,12 @@ func (p *prague) OnAck(ack Ack) Window {
 	if ack.EndsRound = ack.EndsRound && ack.Age >= p.updateAt; ack.EndsRound {
 		p.updateAt = ack.Age + virtualRTT
 	}
-	window := p.dctcp.OnAck(ack)
-	if !ack.MayGrow || ack.Window < ack.Threshold {
+	asSpecified := ack
+	asSpecified.Standard = true
+	if window := p.dctcp.OnAck(asSpecified); !ack.MayGrow || ack.Window < ack.Threshold {
 		return window
 	}
-	return ack.Window + pragueGrowth(ack)
+	return ack.Window + gently(pragueGrowth(ack), ack.State)
 }
 
 // pragueGrowth works on the virtual window, the v segments that are sent in a
@@ -44,13 +48,30 @@ func (p *prague) OnAck(ack Ack) Window {
 // v/(v+k) instead, which is nearly one for a large window and in proportion
 // for a small one. Only unmarked bytes count.
 func pragueGrowth(ack Ack) Window {
-	rtt := max(ack.RTT, time.Microsecond)
-	virtual, segment := max(rtt, virtualRTT), Bytes(ack.MSS)
-	cost := min(ack.Window.Scale(int64(virtual), int64(rtt)), MaxWindow)
+	rtt, virtual := roundTrips(ack.RTT)
+	segment, cost := Bytes(ack.MSS), min(ack.Window.Scale(virtual, rtt), MaxWindow)
 	if !ack.Standard {
 		cost += pragueDamping * segment
 	}
-	return Bytes(ack.Delivered-ack.Marked).Scale(int64(segment), int64(cost)).Scale(int64(rtt), int64(virtual))
+	return Bytes(ack.Delivered-ack.Marked).Scale(int64(segment), int64(cost)).Scale(rtt, virtual)
+}
+
+// roundTrips returns a real round trip, never zero, and the virtual one for it.
+func roundTrips(sample time.Duration) (rtt, virtual int64) {
+	return int64(max(sample, time.Microsecond)), int64(max(sample, virtualRTT))
+}
+
+// gently scales down a step of a small window. Each of its packets moves it up
+// or down by about a third, so the flows' shares would otherwise be down to
+// luck. Both ways are scaled alike, so the same marking holds the same rate.
+func gently(step Window, s State) Window {
+	if s.Standard {
+		return step
+	}
+	rtt, virtual := roundTrips(s.MinRTT)
+	segment := Bytes(s.MSS)
+	v := min(max(s.Window.Scale(virtual, rtt), segment), gentleBelow*segment)
+	return step.Scale(int64(v), int64(gentleBelow*segment))
 }
 
 func (p *prague) OnCongestion(event Congestion) Window {
@@ -61,5 +82,7 @@ func (p *prague) OnCongestion(event Congestion) Window {
 		return event.Window
 	}
 	p.cutAt = event.Age + virtualRTT
-	return p.dctcp.OnCongestion(event)
+	asSpecified := event
+	asSpecified.Standard = true
+	return event.Window - gently(event.Window-p.dctcp.OnCongestion(asSpecified), event.State)
 }

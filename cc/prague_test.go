@@ -11,7 +11,7 @@ const ms = time.Millisecond
 
 func accurately(segments float64, rtt time.Duration) Ack {
 	ack := avoiding(segments)
-	ack.Accurate, ack.RTT = true, rtt
+	ack.Accurate, ack.RTT, ack.MinRTT = true, rtt, rtt
 	return ack
 }
 
@@ -24,12 +24,20 @@ func TestPragueIsRenoWithoutAccurateFeedback(t *testing.T) {
 }
 
 func TestPragueGainsRateEquallyAtAnyShortRoundTrip(t *testing.T) {
-	for _, rate := range []float64{4, 400, 40_000} { // segments a second
+	for _, rate := range []float64{160, 400, 40_000} { // segments a second
 		v := rate * 0.025
 		for _, rtt := range []time.Duration{ms, 5 * ms, 25 * ms} {
 			perSecond := growthPerRoundTrip(NewPrague(), accurately(rate*rtt.Seconds(), rtt)) / rtt.Seconds() / rtt.Seconds()
 			assert.InEpsilon(t, v/(v+4)/0.025/0.025, perSecond, 0.001, "%v segments a second, %v", rate, rtt)
 		}
+	}
+}
+
+func TestPragueScalesBothStepsOfASmallWindowAlike(t *testing.T) {
+	for v, scale := range map[float64]float64{0.1: 0.25, 1: 0.25, 2: 0.5, 4: 1} {
+		ack := accurately(v, 25*ms)
+		assert.InEpsilon(t, scale*v/(v+4), growthPerRoundTrip(NewPrague(), ack), 0.001)
+		assert.InDelta(t, 1-scale/2, kept(NewPrague(), Mark, ack.State), 1e-6)
 	}
 }
 

@@ -55,8 +55,8 @@ func TestL4SWindowGrowsWhileItAnswersAMarkButNotALoss(t *testing.T) {
 	grown := c.congestion.window
 	assert.Greater(t, grown, c.segments(4))
 	c.receive(8*ms, ack(at(2)).saying(6).sack(at(3), at(6)))
-	grown = c.congestion.window
+	halved := c.congestion.window
+	assert.InEpsilon(t, int64(grown/2), int64(halved), 0.1, "the mark does not excuse the loss")
 	c.receive(8*ms, ack(at(2)).saying(6).sack(at(3), at(7)))
-	assert.Equal(t, cc.Loss, c.Info().Recovering)
-	assert.Equal(t, grown, c.congestion.window)
+	assert.Equal(t, halved, c.congestion.window)
 }

@@ -5,8 +5,8 @@ import "gvisor.dev/gvisor/pkg/tcpip/header"
 const (
 	// firstPacketCount is not zero, so that a path that clears the field shows
 	// itself. The same goes for the counts of ECT bytes (RFC 9768 §3.2.1).
-	firstPacketCount ace = 5
-	firstECTCount        = 1
+	firstPacketCount ace    = 5
+	firstECTCount    uint32 = 1
 
 	// optionTrial is more ACKs than a peer's first flight draws. If so many
 	// carry the option and nothing is sent twice, the path lets it pass.

@@ -65,6 +65,11 @@ func (c *Conn) reduce(now pacing.Time, signal cc.Signal) {
 func (c *Conn) beginRecovery(signal cc.Signal, reducedAt order) {
 	c.ecn.cwr = true
 	proportional := signal != cc.Timeout && c.congestion.threshold >= c.segments(2)
+	if signal == cc.Mark && c.usesL4S() {
+		// Such a cut is slight and comes in most round trips. It needs no
+		// metering, and must not excuse a loss (RFC 9331 §4.3).
+		proportional, reducedAt = false, c.recovery.reducedAt
+	}
 	c.recovery = recovery{
 		signal:       signal,
 		until:        c.snd.nxt,
