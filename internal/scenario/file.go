@@ -151,7 +151,9 @@ func readSetting(field yamlfile.Field) (*setting, error) {
 	for items := field.Items(); len(items) > 0; {
 		first := items[0]
 		text, err := first.Text()
-		if err != nil {
+		if err != nil && s.key.isComponent {
+			return nil, fmt.Errorf("%w. Write parameters as NAME:key=value,key=value", err)
+		} else if err != nil {
 			return nil, err
 		}
 		// Between brackets, YAML cuts a component at its commas.

@@ -86,7 +86,14 @@ func queueSize(store func(*draft, units.QueueSize)) reader {
 }
 
 func fraction(store func(*draft, units.Fraction)) reader {
-	return reading(units.ParseFraction, store, func(v units.Fraction) shown { return measure(v.String(), 100*float64(v), "%") })
+	parse := func(text string) (units.Fraction, error) {
+		v, err := units.ParseFraction(text)
+		if v == 1 && !strings.HasSuffix(text, "%") {
+			return 0, fmt.Errorf("%s would be every packet: write 1%%, or else 100%%", text)
+		}
+		return v, err
+	}
+	return reading(parse, store, func(v units.Fraction) shown { return measure(v.String(), 100*float64(v), "%") })
 }
 
 func rtt(store func(*draft, time.Duration)) reader {

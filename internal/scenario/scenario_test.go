@@ -182,6 +182,8 @@ func TestErrorsNameTheLineOrTheFlag(t *testing.T) {
 		{"flows: 12, 48", "", "For a sweep, write [12, 48]"},
 		{"loss: 0,5%", "", "write a decimal point (0.5%)"},
 		{"rtt: 10ms-30ms", "", "s.yaml:1: rtt: 10ms-30ms is a range: give it to rtt-range"},
+		{"loss: 1", "", "s.yaml:1: loss: 1 would be every packet: write 1%"},
+		{"aqm:\n  gsp:\n    threshold: 2ms", "", "Write parameters as NAME:key=value"},
 		{"flows: []", "", "s.yaml:1: flows is an empty list"},
 		{"min-window: 0", "", "s.yaml:1: min-window: a minimum window of 0"},
 		{"cc: bbr", "", "or linux-bbr in lab"},

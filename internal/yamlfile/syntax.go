@@ -89,6 +89,7 @@ var slips = []struct {
 	line   *regexp.Regexp
 	remedy string
 }{
+	{regexp.MustCompile("^\\s*```"), "remove the lines of Markdown's code fence"},
 	{regexp.MustCompile(`^ *\t`), "indent with spaces, since YAML forbids tabs"},
 	{regexp.MustCompile(`^[\s-]*[\w-]+\s*=`), "write key: value, with a colon and not ="},
 	{regexp.MustCompile(`^[\s-]*[\w-]+:[^\s]`), "put a space after the key's colon"},

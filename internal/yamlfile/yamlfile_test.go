@@ -87,6 +87,7 @@ func TestErrorsGiveTheLineAndTheRemedy(t *testing.T) {
 		"name: a\n---\nname: b":              "f.yaml:3: a second document",
 		"name: *a":                           "f.yaml:1: no &a comes before",
 		"name: !x a":                         `f.yaml:1: the tag "!x"`,
+		"```yaml\nname: a\n```":              "f.yaml:1: this is not valid YAML: remove the lines of Markdown",
 		"<<: 3":                              "f.yaml:1: << merges keys",
 		"groups:\n\t- name: a":               "f.yaml:2: this is not valid YAML: indent with spaces",
 		"name: a\nflows:3\nmin-window: 1":    "f.yaml:2: this is not valid YAML: put a space after",
