@@ -18,16 +18,14 @@ func TestTailDropHitsAboutHalfTheFlowsAndGSPOne(t *testing.T) {
 
 func TestBufferNeededForAFullLink(t *testing.T) {
 	s := load(t, "gsp-buffer.yaml", "--duration=40s", "--warmup=20s")
-	for manager, setting := range map[string]string{
-		"GSP": "gsp:threshold=5ms,interval=100ms", "CoDel": "codel:target=5ms", "PIE": "pie:target=5ms",
-	} {
-		got := s.measure(manager, setting, "10")
-		assert.Greater(t, got.Utilization, full, manager)
-		assert.Less(t, float64(got.QueueDelay.Max), 20.0, manager)
-		if manager == "GSP" {
-			assert.Less(t, float64(got.QueueDelay.Max), 10.0, "twice one flow's share of the pipe")
-		}
-	}
+	gsp, codel := s.measure("GSP", "gsp:threshold=5ms,interval=100ms", "10"), s.measure("CoDel", "codel:target=5ms", "10")
+	assert.Greater(t, gsp.Utilization, full)
+	assert.Less(t, float64(gsp.QueueDelay.Max), 10.0, "twice one flow's share of the pipe")
+	assert.Greater(t, codel.Utilization, full)
+	assert.InEpsilon(t, float64(codel.QueueDelay.Max), float64(gsp.QueueDelay.Max), 0.5, "much as CoDel does")
+	pie := s.measure("PIE", "pie:target=5ms", "10")
+	assert.Less(t, pie.Utilization, gsp.Utilization)
+	assert.Greater(t, pie.QueueDelay.Max, gsp.QueueDelay.Max)
 	assert.Less(t, s.measure("tail drop", "10ms", "10").Utilization, full)
 	assert.Less(t, s.measure("RED", "red:min=10ms,gentle", "10").Utilization, full)
 

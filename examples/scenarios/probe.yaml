@@ -1,5 +1,6 @@
 # What a game or a call would see: a small packet every 10 ms, timed there and
-# back, while 48 flows come and go.
+# back, while 48 flows come and go. A probe cannot be marked, so a GSP that the
+# flows ignore drops it: read the times together with the drops.
 version: 1
 title: Latency under load
 duration: 20s

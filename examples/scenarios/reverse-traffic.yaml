@@ -1,4 +1,5 @@
 # An asymmetric line. The uploads share their narrow queue with the downloads' ACKs.
+# An ACK cannot be marked, so a GSP that the uploads ignore drops them all.
 version: 1
 title: Downloads and uploads
 rate: 40Mbit

@@ -1,5 +1,6 @@
 # How long does a small download take while bulk flows fill the link? Each one
-# opens a new connection, and is timed from its SYN to its last byte.
+# opens a new connection, and is timed from its SYN to its last byte. A SYN cannot
+# be marked, so a GSP that the bulk flows ignore lets no download begin.
 version: 1
 title: Short transfers beside bulk flows
 repeats: 3
