@@ -54,4 +54,3 @@ func (p plot) save(dir string) error {
 	}
 	return file.Commit()
 }
-

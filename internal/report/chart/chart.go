@@ -4,7 +4,7 @@
 // It does not use gonum.org/v1/plot, whose SVG takes 16 KB for one curve of 960
 // points, has no tooltips, and places text by the metrics of one font that it
 // names with no fallback. That package also brings fonts and PDF and LaTeX
-// writers, with which a program that draws one line is 11 MB.
+// writers, with which a program that draws one line is 12 MB.
 //
 // It imports nothing of this module.
 package chart
