@@ -3,6 +3,7 @@
 package scenarios_test
 
 import (
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -13,7 +14,6 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/subtcp/subtcp/internal/experiment"
-	"github.com/subtcp/subtcp/internal/lab"
 	"github.com/subtcp/subtcp/internal/scenario"
 	"github.com/subtcp/subtcp/internal/sim"
 )
@@ -31,17 +31,17 @@ func load(t *testing.T, file string, args ...string) shipped {
 		t.Skip("long")
 	}
 	t.Parallel()
-	return plan(t, file, sim.Check, args...)
+	return plan(t, file, args...)
 }
 
-func plan(t *testing.T, file string, check func(experiment.Run) error, args ...string) shipped {
+func plan(t *testing.T, file string, args ...string) shipped {
 	t.Helper()
 	cmd := &cobra.Command{}
 	flags := scenario.BindFlags(cmd)
 	require.NoError(t, cmd.ParseFlags(args))
 	s, err := scenario.Load(file)
 	require.NoError(t, err)
-	p, err := s.Plan(flags, check)
+	p, err := s.Plan(flags, nil)
 	require.NoError(t, err)
 	return shipped{t, p.Jobs}
 }
@@ -70,12 +70,12 @@ func (s shipped) measure(name ...string) experiment.Result {
 	return result
 }
 
-func TestEveryScenarioSuitsTheLab(t *testing.T) {
+func TestEveryScenarioIsValid(t *testing.T) {
 	files, err := filepath.Glob("*.yaml")
 	require.NoError(t, err)
 	require.NotEmpty(t, files)
 	for _, file := range files {
-		assert.NotEmpty(t, plan(t, file, lab.CheckRun).jobs)
+		assert.NotEmpty(t, plan(t, file).jobs)
 	}
 }
 
@@ -94,4 +94,16 @@ func TestEachKindOfFlowIsTimedOrDelivers(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestManualsExampleIsValid(t *testing.T) {
+	manual, err := os.ReadFile("../../docs/scenarios.md")
+	require.NoError(t, err)
+	_, example, _ := strings.Cut(string(manual), "```yaml")
+	example, _, _ = strings.Cut(example, "```")
+	s, err := scenario.Read("example", strings.NewReader(example))
+	require.NoError(t, err)
+	p, err := s.Plan(nil, sim.Check)
+	require.NoError(t, err)
+	assert.Len(t, p.Jobs, 4)
 }

@@ -247,3 +247,11 @@ func TestPathFlagsTakeOneValueEach(t *testing.T) {
 	_, err = path("--flows=2")
 	assert.ErrorContains(t, err, "unknown flag")
 }
+
+func TestManualNamesEveryKey(t *testing.T) {
+	manual, err := os.ReadFile("../../docs/scenarios.md")
+	require.NoError(t, err)
+	for _, name := range keyNames("version", "title", "label", "groups", "compare") {
+		assert.True(t, strings.Contains(string(manual), "`"+name+"`"), name)
+	}
+}
