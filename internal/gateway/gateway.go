@@ -15,7 +15,6 @@ import (
 	"net/netip"
 	"time"
 
-	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 	netstack "gvisor.dev/gvisor/pkg/tcpip/stack"
 
@@ -30,9 +29,6 @@ const (
 	DefaultDialTimeout    = 30 * time.Second
 	DefaultUDPTimeout     = 2 * time.Minute // the least that RFC 4787 §4.3 allows
 )
-
-// linkNIC is the interface of a stack.Stack's link.
-const linkNIC tcpip.NICID = 1
 
 // Config describes a gateway. Only Dial is needed.
 type Config struct {
@@ -70,8 +66,8 @@ func Start(s *stack.Stack, config Config) (*Gateway, error) {
 	forwarder := stack.NewForwarder(g.netstack, 0, maxDialling, g.handleTCP)
 	g.netstack.SetTransportProtocolHandler(header.TCPProtocolNumber, forwarder.HandlePacket)
 	g.netstack.SetTransportProtocolHandler(header.UDPProtocolNumber, g.handleUDP)
-	g.netstack.SetTransportProtocolHandler(header.ICMPv6ProtocolNumber, ignoreOthersPings(g.netstack.AllAddresses()[linkNIC]))
-	if err := cmp.Or(g.netstack.SetSpoofing(linkNIC, true), g.netstack.SetPromiscuousMode(linkNIC, true)); err != nil {
+	g.netstack.SetTransportProtocolHandler(header.ICMPv6ProtocolNumber, ignoreOthersPings(g.netstack.AllAddresses()[relay.LinkNIC]))
+	if err := cmp.Or(g.netstack.SetSpoofing(relay.LinkNIC, true), g.netstack.SetPromiscuousMode(relay.LinkNIC, true)); err != nil {
 		return nil, fmt.Errorf("answer for every address: %v", err)
 	}
 	return g, nil

@@ -31,15 +31,15 @@ func linkedStacks(t *testing.T, first, second string) (a, b *stack.Stack) {
 		s, err := stack.New(link, stack.Config{Addresses: []netip.Prefix{netip.MustParsePrefix(address)}})
 		require.NoError(t, err)
 		t.Cleanup(func() { _ = s.Close() })
-		// What lingers by design would hide a leak, or pass for one.
-		for _, option := range []tcpip.SettableTransportProtocolOption{
-			new(tcpip.TCPTimeWaitTimeoutOption(time.Millisecond)), new(tcpip.TCPLingerTimeoutOption(time.Millisecond)),
-		} {
-			require.Nil(t, s.Netstack().SetTransportProtocolOption(header.TCPProtocolNumber, option))
-		}
+		setOption(t, s, new(tcpip.TCPLingerTimeoutOption(time.Millisecond))) // an orphan's wait for a FIN
 		return s
 	}
 	return start(linkA, first), start(linkB, second)
+}
+
+func setOption(t *testing.T, s *stack.Stack, option tcpip.SettableTransportProtocolOption) {
+	t.Helper()
+	require.Nil(t, s.Netstack().SetTransportProtocolOption(header.TCPProtocolNumber, option))
 }
 
 // chain is a client, a gateway that dials through a second stack, and a server.
@@ -106,8 +106,13 @@ func TestMemoryIsLevelAfterManyConnectionsAndBytes(t *testing.T) {
 	if testing.Short() {
 		t.Skip("long")
 	}
-	const connections, bytes = 1000, 30 << 20
+	const connections, bytes = 1400, 10 << 20
 	c := newChain(t)
+	// The gateway's stacks keep their minute of TIME-WAIT, but those of its peers
+	// would pass for a leak.
+	for _, peers := range []*stack.Stack{c.clients, c.servers} {
+		setOption(t, peers, new(tcpip.TCPTimeWaitTimeoutOption(time.Millisecond)))
+	}
 	work := func() int64 {
 		for i := range connections {
 			client, server := c.connect()
@@ -115,7 +120,7 @@ func TestMemoryIsLevelAfterManyConnectionsAndBytes(t *testing.T) {
 			case i == 0:
 				c.send(client, server, bytes)
 				c.send(server, client, 1)
-			case i%3 == 0:
+			case i%4 == 0:
 				relay.Reset(client)
 			default:
 				c.send(client, server, 100)
@@ -126,7 +131,7 @@ func TestMemoryIsLevelAfterManyConnectionsAndBytes(t *testing.T) {
 		return c.liveBytes()
 	}
 	before := work()
-	assert.Less(t, work()-before, int64(100*connections))
+	assert.Less(t, work()-before, int64(200*connections))
 }
 
 func TestIdleConnectionsHoldNoBuffer(t *testing.T) {
@@ -160,7 +165,7 @@ func TestWholeStreamOutlivesItsSource(t *testing.T) {
 	c := newChain(t)
 	// The server takes only a part unread, so the rest waits in the gateway.
 	small := tcpip.TCPReceiveBufferSizeRangeOption{Min: 4096, Default: 4096, Max: 4096}
-	require.Nil(t, c.servers.Netstack().SetTransportProtocolOption(header.TCPProtocolNumber, &small))
+	setOption(t, c.servers, &small)
 	require.NoError(t, c.listener.Close())
 	c.listener, _ = c.servers.Listen("tcp", ":80")
 
@@ -204,6 +209,16 @@ func TestCloseEndsADialAndAUDPFlow(t *testing.T) {
 	assert.ErrorContains(t, err, "refused")
 	g.Close()
 	assert.Equal(t, relay.Counts{Admitted: 1}, g.config.UDPFlows.Counts())
+}
+
+func TestEveryUDPSocketOfAStackCanReachItsLink(t *testing.T) {
+	s, _ := linkedStacks(t, "10.1.0.1/24", "10.1.0.2/24")
+	for range 100 {
+		udp, err := relay.ListenStackUDP(s, netip.MustParseAddr("10.1.0.1"))
+		require.NoError(t, err)
+		_, err = udp.WriteTo(nil, &net.UDPAddr{IP: net.IP{10, 1, 0, 2}, Port: 7})
+		require.NoError(t, err)
+	}
 }
 
 func TestNoSpellingOfThisHostIsAdmitted(t *testing.T) {

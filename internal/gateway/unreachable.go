@@ -6,6 +6,8 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip/checksum"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 	netstack "gvisor.dev/gvisor/pkg/tcpip/stack"
+
+	"github.com/subtcp/subtcp/internal/relay"
 )
 
 // sendUnreachable tells the client of a UDP flow, in its destination's name,
@@ -21,7 +23,7 @@ func (g *Gateway) sendUnreachable(f flow) {
 	if f.client.Addr().Is4() {
 		network, transport, build = header.IPv4ProtocolNumber, header.ICMPv4ProtocolNumber, unreachable4
 	}
-	route, err := g.netstack.FindRoute(linkNIC, destination, client, network, false)
+	route, err := g.netstack.FindRoute(relay.LinkNIC, destination, client, network, false)
 	if err != nil {
 		return
 	}

@@ -15,6 +15,10 @@ const (
 
 	smallestBacklog = 8 << 10
 	largestBacklog  = 16 << 20
+
+	// Unsent data need only last until the relay is woken.
+	unsentTime     = 10 * time.Millisecond
+	smallestUnsent = 16 << 10
 )
 
 // intake is the receiving half of a leg.
@@ -25,9 +29,9 @@ type intake struct {
 	promised int
 }
 
-// backlog sizes one receive buffer.
+// backlog sizes the buffers of one direction.
 type backlog struct {
-	limit int // zero while the TCP sizes the buffer itself
+	limit int // of the receive buffer; zero while the TCP sizes it
 
 	since time.Time
 	// Since then, so many bytes were passed on, and the destination took so long over them.
@@ -35,14 +39,16 @@ type backlog struct {
 	waited time.Duration
 }
 
-// note counts a write, and now and then reviews the buffer that it came from.
-func (b *backlog) note(moved int, began time.Time, took time.Duration, from leg) {
+// note counts a write, and now and then reviews the buffers on either side.
+func (b *backlog) note(moved int, began time.Time, took time.Duration, to, from leg) {
 	b.moved, b.waited = b.moved+moved, b.waited+took
 	now := began.Add(took)
-	if now.Sub(b.since) < reviewEvery {
+	elapsed := now.Sub(b.since)
+	if elapsed < reviewEvery {
 		return
 	}
-	limit := b.review(now.Sub(b.since), from)
+	to.limitUnsent(max(b.moved/int(elapsed/unsentTime), smallestUnsent))
+	limit := b.review(elapsed, from)
 	if limit != b.limit {
 		from.limitIntake(limit)
 	}

@@ -22,9 +22,14 @@ type leg interface {
 	// awaitRoom waits until a write would make progress, or fail.
 	awaitRoom()
 	write(*chunk) error
+	// limitUnsent bounds the data that has been written and has yet to leave.
+	limitUnsent(bytes int)
 	closeWrite() error
 	// awaitDelivery follows closeWrite, and waits until the peer has it all.
 	awaitDelivery() error
+
+	// release follows the close of the connection.
+	release()
 }
 
 // keepAlive finds a peer that has vanished, which must not hold the other leg
@@ -96,6 +101,8 @@ func (l plainLeg) closeWrite() error {
 
 func (plainLeg) intake() intake       { return intake{} }
 func (plainLeg) limitIntake(int)      {}
+func (plainLeg) limitUnsent(int)      {}
+func (plainLeg) release()             {}
 func (plainLeg) awaitRoom()           {}
 func (plainLeg) awaitDelivery() error { return nil }
 func (plainLeg) awaitEnd() error      { return nil }

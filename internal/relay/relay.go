@@ -47,6 +47,8 @@ func Streams(ctx context.Context, a, b net.Conn) error {
 	direction(legB, legA)
 	back.Wait()
 	end(nil)
+	legA.release()
+	legB.release()
 	return cause
 }
 
@@ -98,6 +100,6 @@ func copyStream(to, from leg) error {
 		} else if took < promptWrite && n == size.bytes() {
 			size = min(size+1, largestChunk)
 		}
-		waiting.note(n, began, took, from)
+		waiting.note(n, began, took, to, from)
 	}
 }

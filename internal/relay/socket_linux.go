@@ -13,13 +13,9 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-const (
-	// unsentChunks bounds the data in a socket that has yet to enter the network.
-	unsentChunks = 4
-	// maxSegment stands in for loopback's 64 KiB, with which no buffer can be
-	// small. It costs little, as segments cross loopback in bursts.
-	maxSegment = 2 << 10
-)
+// maxSegment stands in for loopback's 64 KiB, with which no buffer can be small.
+// It costs little, as segments cross loopback in bursts.
+const maxSegment = 2 << 10
 
 // Control suits a TCP socket to a relay. It is for net.Dialer and net.ListenConfig.
 func Control(_, _ string, raw syscall.RawConn) error {
@@ -43,10 +39,9 @@ type socketLeg struct {
 		err  error
 	}
 	writing struct {
-		step             func(fd uintptr) bool
-		rest             []byte
-		size, limitedFor chunkSize
-		err              error
+		step func(fd uintptr) bool
+		rest []byte
+		err  error
 	}
 }
 
@@ -57,6 +52,7 @@ func newSocketLeg(conn *net.TCPConn) leg {
 	}
 	l := &socketLeg{conn: conn, raw: raw}
 	l.reading.step, l.writing.step = l.tryRead, l.tryWrite
+	l.limitUnsent(smallestUnsent)
 	return l
 }
 
@@ -122,7 +118,7 @@ func (*socketLeg) awaitRoom() {}
 
 func (l *socketLeg) write(data *chunk) error {
 	w := &l.writing
-	w.rest, w.size, w.err = data.bytes, data.size, nil
+	w.rest, w.err = data.bytes, nil
 	err := l.raw.Write(w.step)
 	w.rest = nil
 	return cmp.Or(err, os.NewSyscallError("write", w.err))
@@ -131,12 +127,8 @@ func (l *socketLeg) write(data *chunk) error {
 func (l *socketLeg) tryWrite(fd uintptr) (done bool) {
 	w := &l.writing
 	flags := unix.MSG_NOSIGNAL
-	if w.size != w.limitedFor {
-		w.limitedFor = w.size
-		_ = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_NOTSENT_LOWAT, unsentChunks*w.size.bytes())
-	}
-	if w.size == smallestChunk {
-		// The kernel heeds that limit only when it starts a packet, and would
+	if len(w.rest) >= smallestChunk.bytes() {
+		// The kernel heeds limitUnsent only when it starts a packet, and would
 		// otherwise fill each to 64 KiB.
 		flags |= unix.MSG_EOR
 	}
@@ -152,6 +144,12 @@ func (l *socketLeg) tryWrite(fd uintptr) (done bool) {
 	}
 	return true
 }
+
+func (l *socketLeg) limitUnsent(bytes int) {
+	_ = l.raw.Control(func(fd uintptr) { _ = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_NOTSENT_LOWAT, bytes) })
+}
+
+func (*socketLeg) release() {}
 
 func (l *socketLeg) closeWrite() error {
 	l.writeClosed.Store(true)

@@ -12,7 +12,7 @@ import (
 // eventDelivered is how our TCP says that its FIN has been acknowledged.
 const eventDelivered = waiter.EventInternal
 
-// stackLeg is a connection of our stack.
+// stackLeg is a connection of our stack, which limits its unsent data itself.
 type stackLeg struct {
 	plainLeg
 	conn     *stack.Conn
@@ -53,6 +53,14 @@ func (l *stackLeg) limitIntake(bytes int) {
 
 func (l *stackLeg) awaitDelivery() error { return l.outcome(eventDelivered) }
 func (l *stackLeg) awaitEnd() error      { return l.outcome(waiter.EventHUp) }
+
+func (l *stackLeg) release() {
+	l.queue.EventUnregister(&l.readable.entry)
+	l.queue.EventUnregister(&l.writable.entry)
+	if l.conn.Stats().State == "TIME-WAIT" {
+		keepInTimeWait(l.endpoint)
+	}
+}
 
 // outcome waits for an event, and returns the connection's failure, if any.
 func (l *stackLeg) outcome(event waiter.EventMask) error {

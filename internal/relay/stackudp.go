@@ -16,6 +16,9 @@ import (
 // Linux's default; netstack's own loses a burst of two dozen packets.
 const datagramBacklog = 208 << 10
 
+// LinkNIC is the interface of a stack's link.
+const LinkNIC tcpip.NICID = 1
+
 // StackUDP is a UDP socket of the stack that can be waited on without a buffer.
 type StackUDP struct {
 	*gonet.UDPConn
@@ -41,7 +44,8 @@ func ListenStackUDP(s *stack.Stack, own netip.Addr) (*StackUDP, error) {
 	if err != nil {
 		return nil, fmt.Errorf("open a UDP socket: %v", err)
 	}
-	if err := endpoint.Bind(tcpip.FullAddress{Addr: tcpip.AddrFromSlice(own.AsSlice())}); err != nil {
+	// The address is on the loopback NIC too, and netstack would pick either.
+	if err := endpoint.Bind(tcpip.FullAddress{NIC: LinkNIC, Addr: tcpip.AddrFromSlice(own.AsSlice())}); err != nil {
 		endpoint.Close()
 		return nil, fmt.Errorf("bind a UDP socket to %v: %v", own, err)
 	}
