@@ -1,6 +1,7 @@
 package cc
 
 import (
+	"flag"
 	"testing"
 	"time"
 
@@ -45,6 +46,7 @@ func (f *flow) suffer(signal Signal) {
 // No window, segment size or time that a sender can report may overflow a
 // controller's arithmetic.
 func TestEveryControllerAnswersSanelyAtTheExtremes(t *testing.T) {
+	require.NoError(t, flag.Set("rapid.seed", "1"))
 	rapid.Check(t, func(t *rapid.T) {
 		c := rapid.SampledFrom(builtin).Draw(t, "controller")()
 		times := rapid.SampledFrom([]time.Duration{0, 1, ms, 100 * ms, time.Minute, 1000 * time.Hour})

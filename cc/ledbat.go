@@ -18,7 +18,9 @@ const (
 	// every window: if small flows acted on fewer, large ones would starve them.
 	lateAcks = 4
 	// After idleRounds without a queue, the link must have room to spare.
-	idleRounds = 32
+	// A loss or a mark makes that wait longer by signalRounds: a queue manager
+	// may keep the queue too short to see.
+	idleRounds, signalRounds = 32, 256
 	// Delay slows a flow to one segment in longestGap at most, so that it soon
 	// notices when the link is free.
 	longestGap = time.Second
@@ -88,7 +90,7 @@ func (l *ledbat) OnAck(ack Ack) Window {
 
 func (l *ledbat) tally(ack Ack, delay, target time.Duration, current bool) {
 	if delay > target/2 {
-		l.idle = 0
+		l.idle = min(l.idle, 0)
 	} else if ack.EndsRound {
 		l.idle++
 	}
@@ -109,5 +111,6 @@ func (l *ledbat) restart(age time.Duration) { l.cutAt, l.late, l.idle = age, 0, 
 // OnCongestion halves the window, as TCP does (RFC 6817 §2.4.2).
 func (l *ledbat) OnCongestion(event Congestion) Window {
 	l.restart(event.Age)
+	l.idle = -signalRounds
 	return event.Window / 2
 }

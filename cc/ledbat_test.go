@@ -13,7 +13,7 @@ import (
 func settled(factory Factory, segments float64) *flow {
 	f := newFlow(factory, segments)
 	f.ack(time.Second, 16*ms, true)
-	f.suffer(Loss)
+	f.acks(lateAcks, 50*ms)
 	f.Window, f.Age = Segments(segments, mss), f.Age+time.Second
 	return f
 }
@@ -53,8 +53,11 @@ func TestLEDBATHalvesWhenItsBaseProvesTooHigh(t *testing.T) {
 }
 
 func TestLEDBATGrowsAsStandardTCPOnlyOnAnIdleLink(t *testing.T) {
-	gain := func(rtt time.Duration) float64 {
+	gain := func(rtt time.Duration, signals ...Signal) float64 {
 		f := settled(NewLEDBAT, 20)
+		for _, signal := range signals {
+			f.suffer(signal)
+		}
 		f.rounds(40, rtt)
 		before := f.segments()
 		f.rounds(10, rtt)
@@ -62,6 +65,7 @@ func TestLEDBATGrowsAsStandardTCPOnlyOnAnIdleLink(t *testing.T) {
 	}
 	assert.InEpsilon(t, 1, gain(16*ms), 0.05)
 	assert.Less(t, gain(20*ms), 0.5)
+	assert.Less(t, gain(16*ms, Mark), 0.5)
 }
 
 func TestLEDBATTakesATarget(t *testing.T) {

@@ -50,7 +50,9 @@ func (p *prague) OnAck(ack Ack) Window {
 func pragueGrowth(ack Ack) Window {
 	rtt, virtual := roundTrips(ack.RTT)
 	segment, cost := Bytes(ack.MSS), min(ack.Window.Scale(virtual, rtt), MaxWindow)
-	if !ack.Standard {
+	if ack.Standard {
+		cost = max(cost, segment)
+	} else {
 		cost += pragueDamping * segment
 	}
 	return Bytes(ack.Delivered-ack.Marked).Scale(int64(segment), int64(cost)).Scale(rtt, virtual)

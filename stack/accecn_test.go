@@ -1,3 +1,4 @@
+//nolint:thelper // functions that take a network are tests, not helpers
 package stack
 
 import (
@@ -11,7 +12,6 @@ import (
 
 func TestPragueHearsOfEachMarkFromAServerWithAnotherController(t *testing.T) {
 	simulateWith(t, TCPConfig{Controller: cc.NewPrague}, TCPConfig{}, func(t *testing.T, n *network) {
-		t.Helper()
 		client, server := n.open()
 		const marks, every = 11, 10
 		sent := 0
