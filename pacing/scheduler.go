@@ -1,8 +1,8 @@
 package pacing
 
 import (
-	"container/heap"
 	"sync"
+	"time"
 )
 
 // Scheduler runs the timers of any number of connections from one goroutine
@@ -22,6 +22,10 @@ type Scheduler struct {
 
 // awake is earlier than any timer, so that none needs to set the alarm.
 const awake Time = -Never
+
+// shortestSleep lets timers that are close together share a wake-up, which
+// costs more than sending a segment does.
+const shortestSleep = 40 * time.Microsecond
 
 // NewScheduler starts a scheduler. Close stops it.
 func NewScheduler() *Scheduler { return startScheduler(newAlarm()) }
@@ -63,13 +67,13 @@ func (s *Scheduler) nextDue() *Timer {
 		return nil
 	}
 	first := s.timers[0]
-	if first.at > Now() {
-		s.wakeBy(first.at)
+	if now := Now(); first.at > now {
+		s.wakeBy(max(first.at, now.Add(shortestSleep)))
 		return nil
 	}
 	s.wakeAt = awake
-	heap.Pop(&s.timers)
-	return first
+	s.timers.remove(0)
+	return first.timer
 }
 
 // wakeBy only ever brings the alarm forward: a needless wake-up costs less
@@ -85,8 +89,7 @@ func (s *Scheduler) wakeBy(at Time) {
 type Timer struct {
 	scheduler *Scheduler
 	fire      func()
-	at        Time // guarded by scheduler.mu
-	index     int  // in scheduler.timers, or unset; guarded by scheduler.mu
+	index     int // in scheduler.timers, or unset; guarded by scheduler.mu
 }
 
 const unset = -1
@@ -104,40 +107,14 @@ func (t *Timer) Set(at Time) {
 	s := t.scheduler
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	t.at = at
 	switch {
 	case at == Never && t.index == unset:
 	case at == Never:
-		heap.Remove(&s.timers, t.index)
+		s.timers.remove(t.index)
 	case t.index == unset:
-		heap.Push(&s.timers, t)
+		s.timers.insert(setting{at, t})
 	default:
-		heap.Fix(&s.timers, t.index)
+		s.timers.place(t.index, setting{at, t})
 	}
 	s.wakeBy(at)
-}
-
-// timerHeap implements heap.Interface, earliest first.
-type timerHeap []*Timer
-
-func (h timerHeap) Len() int           { return len(h) }
-func (h timerHeap) Less(i, j int) bool { return h[i].at < h[j].at }
-
-func (h timerHeap) Swap(i, j int) {
-	h[i], h[j] = h[j], h[i]
-	h[i].index, h[j].index = i, j
-}
-
-func (h *timerHeap) Push(x any) {
-	timer := x.(*Timer)
-	timer.index = len(*h)
-	*h = append(*h, timer)
-}
-
-func (h *timerHeap) Pop() any {
-	last := len(*h) - 1
-	timer := (*h)[last]
-	(*h)[last], *h = nil, (*h)[:last]
-	timer.index = unset
-	return timer
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 	"go.uber.org/goleak"
 )
 
@@ -72,6 +73,28 @@ func TestClosedSchedulerFiresNothing(t *testing.T) {
 		s.Close()
 		timer.Set(Now())
 	})
+}
+
+func TestHeapKeepsTheEarliestFirst(t *testing.T) {
+	s := &Scheduler{wakeAt: awake}
+	random, want := rand.New(rand.NewPCG(1, 1)), slices.Repeat([]Time{Never}, 100)
+	var timers []*Timer
+	for range want {
+		timers = append(timers, s.NewTimer(nil))
+	}
+	for range 10_000 {
+		i := random.IntN(len(timers))
+		if random.IntN(2) == 0 && len(s.timers) > 0 {
+			i = slices.Index(timers, s.timers[0].timer)
+		}
+		want[i] = []Time{Never, Time(random.IntN(1000)), Time(random.IntN(1000))}[random.IntN(3)]
+		timers[i].Set(want[i])
+		if earliest := slices.Min(want); earliest == Never {
+			require.Empty(t, s.timers)
+		} else {
+			require.Equal(t, earliest, s.timers[0].at)
+		}
+	}
 }
 
 // BenchmarkLateness reports how late a timer 300 µs ahead fires.

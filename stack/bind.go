@@ -9,15 +9,14 @@ import (
 
 // claims are what an endpoint holds in netstack's tables, and must give back.
 type claims struct {
-	// port keeps others from binding the local port. It is held if its Port is set.
-	port ports.Reservation
-	// registration brings us packets. It is held if its networks are set.
+	// port keeps others from binding the local port. It is nil unless held.
+	port *ports.Reservation
+	// registration brings us the packets for info.ID. It is held if its networks are set.
 	registration registration
 }
 
 type registration struct {
 	networks []tcpip.NetworkProtocolNumber
-	id       netstack.TransportEndpointID
 	flags    ports.Flags
 	device   tcpip.NICID
 }
@@ -79,30 +78,30 @@ func (e *endpoint) reservePort(networks []tcpip.NetworkProtocolNumber, local, de
 	}
 	var err tcpip.Error
 	if port.Port, err = stack.ReservePort(stack.SecureRNG(), port, noListener); err == nil {
-		e.claims.port = port
+		e.claims.port = &port
 	}
 	return err
 }
 
-func (e *endpoint) register(r registration) tcpip.Error {
+func (e *endpoint) register(id netstack.TransportEndpointID, r registration) tcpip.Error {
 	r.device = tcpip.NICID(e.socket.options.GetBindToDevice())
-	err := e.protocol.stack.RegisterTransportEndpoint(r.networks, header.TCPProtocolNumber, r.id, e, r.flags, r.device)
+	err := e.protocol.stack.RegisterTransportEndpoint(r.networks, header.TCPProtocolNumber, id, e, r.flags, r.device)
 	if err == nil {
-		e.claims.registration, e.info.ID = r, r.id
+		e.claims.registration, e.info.ID = r, id
 	}
 	return err
 }
 
 func (e *endpoint) releasePort() {
-	if e.claims.port.Port != 0 {
-		e.protocol.stack.ReleasePort(e.claims.port)
-		e.claims.port = ports.Reservation{}
+	if e.claims.port != nil {
+		e.protocol.stack.ReleasePort(*e.claims.port)
+		e.claims.port = nil
 	}
 }
 
 func (e *endpoint) releaseClaims() {
 	if r := e.claims.registration; r.networks != nil {
-		e.protocol.stack.UnregisterTransportEndpoint(r.networks, header.TCPProtocolNumber, r.id, e, r.flags, r.device)
+		e.protocol.stack.UnregisterTransportEndpoint(r.networks, header.TCPProtocolNumber, e.info.ID, e, r.flags, r.device)
 		e.claims.registration = registration{}
 	}
 	e.releasePort()

@@ -93,7 +93,7 @@ func (c *Conn) Write(b []byte) (n int, err error) {
 
 // retry calls attempt until it does not have to wait.
 func (c *Conn) retry(d *direction, attempt func() tcpip.Error) error {
-	for ; !c.closed.Load(); <-d.news {
+	for ; !c.closed.Load(); d.wait() {
 		if d.expired() {
 			return os.ErrDeadlineExceeded
 		}

@@ -62,11 +62,11 @@ func (e *endpoint) dial(address tcpip.FullAddress) tcpip.Error {
 	}
 	e.adoptBufferSizes() // they decide the window scale
 	now := p.clock.now()
-	config := p.connConfig(now, &e.settings, e.info.ID, route)
+	config := p.connConfig(now, &e.choices, e.info.ID, route)
 	if iss != nil {
 		config.ISS = *iss
 	}
-	e.drive(tcp.Dial(now, config, e.settings.Options), route)
+	e.drive(tcp.Dial(now, config, *e.preset), route)
 	return nil
 }
 
@@ -78,7 +78,7 @@ func (e *endpoint) claimTuple(route *netstack.Route, remotePort uint16) (iss *se
 	claim := func(port uint16) tcpip.Error {
 		id.LocalPort = port
 		iss = e.protocol.evictTimeWait(route, id)
-		return e.register(registration{networks: networks, id: id})
+		return e.register(id, registration{networks: networks})
 	}
 	if bound := e.info.ID.LocalPort; bound != 0 {
 		err = claim(bound)
@@ -92,11 +92,10 @@ func (e *endpoint) claimTuple(route *netstack.Route, remotePort uint16) (iss *se
 		if local == remote || e.reservePort(networks, local, remote) != nil {
 			return false, nil
 		}
-		if claim(port) != nil {
-			e.releasePort()
-			return false, nil
-		}
-		return true, nil
+		// The reservation shows that nobody has bound the port. To keep it would
+		// cost 1.5 KB, and the registration already keeps the four-tuple ours.
+		defer e.releasePort()
+		return claim(port) == nil, nil
 	})
 	if err != nil {
 		e.protocol.stats.FailedPortReservations.Increment()

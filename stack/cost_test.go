@@ -3,6 +3,7 @@ package stack
 import (
 	"fmt"
 	"io"
+	"net"
 	"runtime"
 	"runtime/debug"
 	"slices"
@@ -10,6 +11,7 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 )
 
 // exchanger returns a function that moves one full segment over the next of so
@@ -70,11 +72,18 @@ func BenchmarkPacket(b *testing.B) {
 	}
 }
 
-// idleCost returns the bytes of heap that one end of a connection takes, once it
-// has moved so many bytes each way.
-func idleCost(tb testing.TB, moved int) float64 {
-	tb.Helper()
-	const connections = 200
+// BenchmarkIdleConnection reports the heap that one end takes, netstack's tables
+// included, once it has moved data each way and then been quiet.
+func BenchmarkIdleConnection(b *testing.B) {
+	for b.Loop() {
+		b.ReportMetric(idleCost(b), "B/conn")
+	}
+	b.ReportMetric(0, "ns/op")
+}
+
+func idleCost(b *testing.B) float64 {
+	b.Helper()
+	const connections = 2000
 	heap := func() float64 {
 		runtime.GC()
 		runtime.GC() // the second empties the pools
@@ -82,28 +91,25 @@ func idleCost(tb testing.TB, moved int) float64 {
 		runtime.ReadMemStats(&stats)
 		return float64(stats.HeapAlloc)
 	}
-	n := piped(tb)
-	n.open()
-	kept, before := make([]*Conn, 0, 2*connections), heap()
+	n := piped(b)
+	n.listen()
+	data := make([]byte, 100_000)
+	move := func(from, to net.Conn) {
+		go from.Write(data) //nolint:errcheck // the reader would notice
+		_, err := io.CopyN(io.Discard, to, int64(len(data)))
+		require.NoError(b, err)
+	}
+	kept, before := make([]net.Conn, 0, 2*connections), heap()
 	for range connections {
-		client, server := n.open()
-		transfer(tb, client, server, moved)
-		transfer(tb, server, client, moved)
+		client, err := n.client.DialContext(b.Context(), "tcp", server4)
+		require.NoError(b, err)
+		server, err := n.listener.Accept()
+		require.NoError(b, err)
+		move(client, server)
+		move(server, client)
 		kept = append(kept, client, server)
 	}
-	time.Sleep(100 * time.Millisecond) // for the last ACKs
+	time.Sleep(6 * time.Second) // they give up their bookkeeping after five
 	defer runtime.KeepAlive(kept)
 	return (heap() - before) / float64(len(kept))
-}
-
-// BenchmarkIdleConnection counts netstack's share too.
-func BenchmarkIdleConnection(b *testing.B) {
-	for _, moved := range []int{100, 1 << 20} {
-		b.Run(fmt.Sprint("moved=", moved), func(b *testing.B) {
-			for b.Loop() {
-				b.ReportMetric(idleCost(b, moved), "B/conn")
-			}
-			b.ReportMetric(0, "ns/op")
-		})
-	}
 }

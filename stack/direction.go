@@ -13,18 +13,20 @@ import (
 type direction struct {
 	// turn is held for a whole call, so that one caller waits at a time and
 	// concurrent writes do not interleave.
-	turn sync.Mutex
-	// news holds a token when that caller should look again.
-	news  chan struct{}
+	turn  sync.Mutex
 	entry waiter.Entry
 
-	mu       sync.Mutex
+	mu sync.Mutex
+	// news is set when that caller should look again. Guarded by mu.
+	news     bool
+	changed  sync.Cond   // half the size of a channel
 	deadline time.Time   // guarded by mu
 	timer    *time.Timer // nil until the first deadline; guarded by mu
 }
 
 func (d *direction) open(queue *waiter.Queue, events waiter.EventMask) {
-	d.entry, d.news = waiter.NewChannelEntry(events)
+	d.changed.L = &d.mu
+	d.entry.Init(d, events)
 	queue.EventRegister(&d.entry)
 }
 
@@ -34,11 +36,22 @@ func (d *direction) close(queue *waiter.Queue) {
 	d.wake()
 }
 
-func (d *direction) wake() {
-	select {
-	case d.news <- struct{}{}:
-	default:
+func (d *direction) wait() {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	for !d.news {
+		d.changed.Wait()
 	}
+	d.news = false
+}
+
+func (d *direction) NotifyEvent(waiter.EventMask) { d.wake() }
+
+func (d *direction) wake() {
+	d.mu.Lock()
+	d.news = true
+	d.mu.Unlock()
+	d.changed.Signal()
 }
 
 func (d *direction) setDeadline(t time.Time) {

@@ -33,7 +33,7 @@ type driver struct {
 
 // drive gives the endpoint its connection, and the route that it now owns.
 func (e *endpoint) drive(conn *tcp.Conn, route *netstack.Route) {
-	e.conn = conn
+	e.conn, e.preset = conn, nil
 	e.driver = driver{route: route, timer: e.protocol.clock.newTimer(e.wake), wakeAt: pacing.Never, state: conn.State()}
 	e.burstLimit = burstLimit(route)
 	e.notified = 0
@@ -122,7 +122,7 @@ func (e *endpoint) compose(out *outgoing) (to envelope, burst buffer.Buffer, ok 
 	if !e.conn.Emit(now, seg, space) {
 		return to, burst, false
 	}
-	to = envelope{e.route, e.info.ID.LocalPort, e.info.ID.RemotePort, e.settings.ip, e.socket.options.GetMark(), false}
+	to = envelope{e.route, e.info.ID.LocalPort, e.info.ID.RemotePort, e.choices.ip, e.socket.options.GetMark(), false}
 	if e.conn.MayNeedFragments(seg) {
 		to.ip.discovery = tcpip.PMTUDiscoveryDont
 	}

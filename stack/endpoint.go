@@ -26,10 +26,13 @@ type endpoint struct {
 	mu sync.Mutex
 	// The rest is guarded by mu.
 
-	settings settings
-	info     netstack.TransportEndpointInfo
-	claims   claims
-	closed   bool
+	choices choices
+	// preset is nil once conn has the options. An idle connection is small
+	// enough for a second copy to matter.
+	preset *tcp.Options
+	info   netstack.TransportEndpointInfo
+	claims claims
+	closed bool
 	// adopted are the socket-level buffer sizes that settings already reflect.
 	adopted bufferSizes
 	// notified is the readiness that waiters have been told of.
@@ -49,7 +52,8 @@ func newEndpoint(p *protocol, network tcpip.NetworkProtocolNumber, queue *waiter
 	e := &endpoint{
 		protocol: p,
 		queue:    queue,
-		settings: s,
+		choices:  s.choices,
+		preset:   new(s.Options),
 		notified: waiter.EventHUp,
 		info:     netstack.TransportEndpointInfo{NetProto: network, TransProto: header.TCPProtocolNumber},
 	}

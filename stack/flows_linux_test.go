@@ -9,13 +9,16 @@ import (
 	"net/netip"
 	"os"
 	"os/exec"
+	"runtime"
 	"slices"
+	"strconv"
 	"sync"
 	"syscall"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
+	"golang.org/x/sys/unix"
 
 	"github.com/subtcp/subtcp/internal/aqm"
 	"github.com/subtcp/subtcp/internal/link"
@@ -47,7 +50,7 @@ func BenchmarkManyFlows(b *testing.B) {
 	for _, flows := range []int{1000, 10_000} {
 		b.Run(fmt.Sprint("flows=", flows), func(b *testing.B) {
 			s := stackBehindBottleneck(b)
-			var meter latenessMeter
+			meter := latenessMeter{room: make([]time.Duration, 0, 1<<20)}
 			conns := openFlows(b, s, flows, &meter)
 			time.Sleep(*flowsWarmup)
 
@@ -94,7 +97,39 @@ func stackBehindBottleneck(b *testing.B) *Stack {
 	sink := exec.Command(self)
 	sink.Env = append(os.Environ(), sinkVariable+"=1")
 	testenv.Start(b, ns, sink).Await("ready")
+	keepApart(b, sink.Process.Pid)
 	return s
+}
+
+// keepApart gives the other process one processor, and this one the rest. The
+// bottleneck runs ahead of everything, and would make whoever shared with it late.
+func keepApart(b *testing.B, other int) {
+	b.Helper()
+	confine := func(pid int, to unix.CPUSet) {
+		threads, err := os.ReadDir(fmt.Sprintf("/proc/%d/task", pid))
+		require.NoError(b, err)
+		for _, thread := range threads {
+			id, _ := strconv.Atoi(thread.Name())
+			_ = unix.SchedSetaffinity(id, &to) // it may have ended
+		}
+	}
+	var all, theirs unix.CPUSet
+	require.NoError(b, unix.SchedGetaffinity(0, &all))
+	require.Greater(b, all.Count(), 1, "processors")
+	ours := all
+	for cpu := 0; theirs.Count() == 0; cpu++ {
+		if all.IsSet(cpu) {
+			theirs.Set(cpu)
+			ours.Clear(cpu)
+		}
+	}
+	confine(other, theirs)
+	confine(os.Getpid(), ours)
+	usual := runtime.GOMAXPROCS(ours.Count())
+	b.Cleanup(func() {
+		confine(os.Getpid(), all)
+		runtime.GOMAXPROCS(usual)
+	})
 }
 
 // openFlows connects them all before any sends, as a full queue drops SYNs.
@@ -151,6 +186,7 @@ func progressOf(b *testing.B, conns []*Conn) (p progress) {
 // latenessMeter times each segment that a timer sends, from when it was due
 // until the kernel has taken it.
 type latenessMeter struct {
+	room    []time.Duration
 	mu      sync.Mutex
 	samples []time.Duration // nil while stopped
 }
@@ -176,10 +212,9 @@ func (m *latenessMeter) watch(e *endpoint) {
 }
 
 func (m *latenessMeter) start() {
-	room := make([]time.Duration, 0, 1<<20)
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.samples = room
+	m.samples = m.room
 }
 
 func (m *latenessMeter) add(lateness time.Duration) {
@@ -207,6 +242,11 @@ func TestMain(m *testing.M) {
 	os.Exit(m.Run())
 }
 
+// wakeSeldom spares the bottleneck's processor a reader's wake-up for each segment.
+func wakeSeldom(_, _ string, socket syscall.RawConn) error {
+	return socket.Control(func(fd uintptr) { _ = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_RCVLOWAT, 16<<10) })
+}
+
 // runSink joins this namespace to a new one by the reference path at
 // sharedRate, and discards there whatever arrives.
 func runSink() error {
@@ -219,8 +259,10 @@ func runSink() error {
 	}
 	nearEnd, nearErr := end("10.88.0.1/24")
 	farEnd, farErr := netns.Make(far, func() (*tunio.Raw, error) { return end("10.88.0.2/24") })
-	routeErr := far.AddRoute(netip.MustParsePrefix("10.77.0.0/24"), "path0")
-	listener, listenErr := far.Listen("tcp4", sinkAddress)
+	routeErr := far.Install(netns.Route{To: netip.MustParsePrefix("10.77.0.0/24"), Device: "path0", QuickAck: true})
+	listener, listenErr := netns.Make(far, func() (net.Listener, error) {
+		return (&net.ListenConfig{Control: wakeSeldom}).Listen(context.Background(), "tcp4", sinkAddress)
+	})
 	gsp, gspErr := aqm.Parse("gsp")
 	if err := errors.Join(nearErr, farErr, routeErr, listenErr, gspErr); err != nil {
 		return err

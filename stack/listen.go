@@ -38,7 +38,7 @@ func (e *endpoint) Listen(limit int) tcpip.Error {
 		}
 	}
 	if e.backlog == nil {
-		if err := e.register(registration{networks: e.claims.port.Networks, id: e.info.ID, flags: e.claims.port.Flags}); err != nil {
+		if err := e.register(e.info.ID, registration{networks: e.claims.port.Networks, flags: e.claims.port.Flags}); err != nil {
 			return err
 		}
 		// Only now would a stack that is closing find the endpoint and abort it.
@@ -110,14 +110,14 @@ func (e *endpoint) sendCookie(from arrival, syn *tcp.Segment) {
 	p := e.protocol
 	now := p.clock.now()
 	e.mu.Lock()
-	s := e.settings
+	s := e.settings()
 	if e.backlog != nil {
 		e.backlog.cookiesUntil = now.Add(tcp.CookieLifetime)
 	}
 	e.mu.Unlock()
 	p.stats.ListenOverflowSynCookieSent.Increment()
 	p.reply(from, func(route *netstack.Route) tcp.Segment {
-		config := p.connConfig(now, &s, from.id, route)
+		config := p.connConfig(now, &s.choices, from.id, route)
 		return p.secret.CookieReply(now, tupleOf(from.id), config, s.Options, syn)
 	})
 }

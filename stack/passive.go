@@ -28,21 +28,21 @@ func (e *endpoint) openPassively(parent opener, from arrival, first *tcp.Segment
 		route.Release()
 		return &tcpip.ErrConnectionAborted{}
 	}
-	if err := e.register(registration{networks: []tcpip.NetworkProtocolNumber{from.network}, id: from.id}); err != nil {
+	if err := e.register(from.id, registration{networks: []tcpip.NetworkProtocolNumber{from.network}}); err != nil {
 		route.Release()
 		return err
 	}
 	e.opener, e.info.RegisterNICID = parent, from.nic
 
 	now := p.clock.now()
-	config := p.connConfig(now, &e.settings, from.id, route)
+	config := p.connConfig(now, &e.choices, from.id, route)
 	if from.iss != nil {
 		config.ISS = *from.iss
 	}
 	if first.Has(tcp.SYN) {
-		e.drive(tcp.Accept(now, config, e.settings.Options, first), route)
+		e.drive(tcp.Accept(now, config, *e.preset, first), route)
 	} else {
-		e.drive(tcp.AcceptCookie(now, config, e.settings.Options, first), route)
+		e.drive(tcp.AcceptCookie(now, config, *e.preset, first), route)
 		e.conn.Receive(now, first)
 	}
 	return nil

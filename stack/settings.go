@@ -17,6 +17,11 @@ import (
 // listener that accepted it.
 type settings struct {
 	tcp.Options
+	choices
+}
+
+// choices are the settings that a tcp.Conn does not keep.
+type choices struct {
 	controller    cc.Factory
 	minWindow     float64
 	noECN, noSACK bool
@@ -52,7 +57,7 @@ func (s ipSettings) params(route *netstack.Route, seg *tcp.Segment) netstack.Net
 }
 
 // connConfig returns the configuration for a new connection on route.
-func (p *protocol) connConfig(now pacing.Time, s *settings, id netstack.TransportEndpointID, route *netstack.Route) tcp.Config {
+func (p *protocol) connConfig(now pacing.Time, s *choices, id netstack.TransportEndpointID, route *netstack.Route) tcp.Config {
 	config := tcp.Config{
 		Seed:       rand.Uint64(),
 		MSS:        max(mssFor(route.MTU()), tcp.MinMSS),

@@ -95,14 +95,15 @@ func (e *endpoint) adoptBufferSizes() {
 	if sizes == e.adopted {
 		return
 	}
+	s := e.settings()
 	if sizes.send != e.adopted.send {
-		e.settings.SendBuffer = startingAt(sizes.send, e.settings.SendBuffer)
+		s.SendBuffer = startingAt(sizes.send, s.SendBuffer)
 	}
 	if sizes.receive != e.adopted.receive {
-		e.settings.ReceiveBuffer = startingAt(sizes.receive, e.settings.ReceiveBuffer)
+		s.ReceiveBuffer = startingAt(sizes.receive, s.ReceiveBuffer)
 	}
 	e.adopted = sizes
-	e.applySettings()
+	e.apply(s)
 }
 
 func (l *socketLevel) LastError() tcpip.Error { return l.endpoint.LastError() }

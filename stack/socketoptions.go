@@ -16,20 +16,32 @@ import (
 func (e *endpoint) configure(change func(*settings)) {
 	e.mu.Lock()
 	defer e.settleAndUnlock()
-	change(&e.settings)
-	e.applySettings()
+	s := e.settings()
+	change(&s)
+	e.apply(s)
 }
 
-func (e *endpoint) applySettings() {
-	if e.conn != nil {
-		e.conn.SetOptions(e.protocol.clock.now(), e.settings.Options)
+// settings and apply are called with mu held.
+
+func (e *endpoint) settings() settings {
+	if e.conn == nil {
+		return settings{*e.preset, e.choices}
+	}
+	return settings{e.conn.Options(), e.choices}
+}
+
+func (e *endpoint) apply(s settings) {
+	if e.choices = s.choices; e.conn == nil {
+		*e.preset = s.Options
+	} else {
+		e.conn.SetOptions(e.protocol.clock.now(), s.Options)
 	}
 }
 
 func (e *endpoint) currentSettings() settings {
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	return e.settings
+	return e.settings()
 }
 
 func (e *endpoint) setController(factory cc.Factory) {

@@ -31,11 +31,8 @@ func newStackSettings(config TCPConfig) stackSettings {
 	options := tcp.DefaultOptions()
 	s := stackSettings{
 		settings: settings{
-			Options:    options,
-			controller: config.Controller,
-			minWindow:  config.MinWindow,
-			noECN:      config.DisableECN,
-			ip:         defaultIP,
+			Options: options,
+			choices: choices{controller: config.Controller, minWindow: config.MinWindow, noECN: config.DisableECN, ip: defaultIP},
 		},
 		autoTune:      true,
 		maxRetries:    17, // ten minutes

@@ -3,10 +3,13 @@ package tcp
 import (
 	"bytes"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 	netbuffer "gvisor.dev/gvisor/pkg/buffer"
 	"pgregory.net/rapid"
+
+	"github.com/subtcp/subtcp/pacing"
 )
 
 func TestBufferHoldsPagesAndExtentsAlike(t *testing.T) {
@@ -41,4 +44,28 @@ func TestBufferHoldsPagesAndExtentsAlike(t *testing.T) {
 		b.free()
 		require.Zero(t, b.memory.Used())
 	})
+}
+
+func TestQuietConnectionGivesUpItsBookkeeping(t *testing.T) {
+	p := newPair(t, ms)
+	for _, e := range p.ends {
+		e.keepOpen, e.toWrite = true, 500_000
+	}
+	sent := 0
+	p.meddle = func(s *transit) {
+		if sent++; sent%50 == 0 {
+			s.copies = 0
+		}
+	}
+	p.dial(p.client())
+	for range 2 {
+		p.runUntil(p.finished, time.Minute)
+		for _, e := range p.ends {
+			require.Equal(t, e.peer.toWrite, e.read)
+			require.Nil(t, e.reassembly.islands)
+			require.Zero(t, cap(e.board.items)+cap(e.snd.buffer.pages.items)+cap(e.snd.buffer.extents.items)+cap(e.rcv.buffer.pages.items))
+			require.Equal(t, pacing.Never, e.Deadline())
+		}
+		p.client().toWrite *= 2
+	}
 }

@@ -108,6 +108,9 @@ func (c *Conn) WasEstablished() bool { return c.snd.una > 0 }
 // Err returns why the connection failed, or nil.
 func (c *Conn) Err() error { return c.err }
 
+// Options returns the options in force.
+func (c *Conn) Options() Options { return c.options }
+
 // SetOptions changes the options. Timers that are already running keep their
 // time, except for those that the options themselves set.
 func (c *Conn) SetOptions(now pacing.Time, options Options) {

@@ -40,6 +40,7 @@ func (c *Conn) receiveOrdinary(now pacing.Time, seg *Segment) {
 	if c.state == TimeWait {
 		return
 	}
+	c.postponeTrim(now)
 	c.processAck(now, seg, seq)
 	if c.state.Open() {
 		c.receiveText(now, seg, seq)

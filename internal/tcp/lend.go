@@ -23,6 +23,9 @@ func (c *Conn) Skip(now pacing.Time, n int) {
 	n = min(n, c.rcv.unread())
 	c.tuneReceiveBuffer(now, n)
 	c.consume(n)
+	if n > 0 {
+		c.postponeTrim(now)
+	}
 }
 
 // WriteSize returns how many bytes, up to limit, are best written next: whole

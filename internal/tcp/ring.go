@@ -32,6 +32,13 @@ func (r *ring[T]) pop() T {
 	return item
 }
 
+// trim gives up the storage of a ring that is empty.
+func (r *ring[T]) trim() {
+	if r.len() == 0 {
+		r.items = nil
+	}
+}
+
 func (r *ring[T]) grow() {
 	old := *r
 	r.items = make([]T, max(4, 2*len(old.items)))

@@ -20,6 +20,7 @@ const (
 	keepaliveTimer
 	ackTimer
 	paceTimer
+	trimTimer
 	timerCount
 )
 
@@ -72,5 +73,7 @@ func (c *Conn) fire(now pacing.Time, which timer) {
 		c.acks.due = true
 	case paceTimer:
 		// Emit asks the pacer again.
+	case trimTimer:
+		c.trim()
 	}
 }
