@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -56,9 +57,9 @@ func (f *proxyFlags) load() error {
 			keys = append(keys, flag.Name)
 		}
 	})
-	file, err := yamlfile.Read(f.configFile, proxyConfigVersion)
+	file, err := readProxyConfig(f.configFile)
 	if err != nil {
-		return login.Hide(err)
+		return err
 	}
 	fields, err := file.Fields(keys...)
 	if err != nil {
@@ -81,6 +82,25 @@ func (f *proxyFlags) load() error {
 		}
 	}
 	return nil
+}
+
+// bareIPv6 is an address that YAML takes for a list.
+var bareIPv6 = regexp.MustCompile(`(?m)^[^#\n"']*[-:,] +\[[[:xdigit:]:]+\]:`)
+
+func readProxyConfig(path string) (*yamlfile.File, error) {
+	text, err := textfile.Read(path, yamlfile.MaxSize)
+	if err != nil {
+		return nil, err
+	}
+	if at := bareIPv6.FindStringIndex(text); at != nil {
+		line := yamlfile.Position{File: path, Line: 1 + strings.Count(text[:at[0]], "\n")}
+		return nil, line.Errorf(`a value that begins with [ needs quotes: write it as "[::1]:1080"`)
+	}
+	file, err := yamlfile.Parse(path, text, proxyConfigVersion)
+	if err != nil {
+		return nil, login.Hide(err)
+	}
+	return file, nil
 }
 
 func (f *proxyFlags) loadValue(flag *pflag.Flag, value *yamlfile.Node) error {

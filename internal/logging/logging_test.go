@@ -25,29 +25,36 @@ func TestFormats(t *testing.T) {
 	}
 }
 
+type lines chan string
+
+func (l lines) Write(line []byte) (int, error) {
+	l <- string(line)
+	return len(line), nil
+}
+
 func TestFailingDestinationsCannotFloodTheLog(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		var out strings.Builder
-		log := New(&out, slog.LevelInfo, false)
+		out := make(lines, 3000)
+		log := New(out, slog.LevelInfo, false)
 		fail := func(destination, port int, cause string) {
 			log.Warn("cannot connect", "destination", destination, "error", fmt.Errorf("from port %d: %w", port, errors.New(cause)))
 		}
-		lines := func() int { return strings.Count(out.String(), "\n") }
 		for port := range 1000 {
 			fail(0, port, "refused")
 		}
-		assert.Equal(t, 1, lines())
+		assert.Equal(t, 1, len(out))
 		fail(0, 0, "unreachable")
-		assert.Equal(t, 2, lines(), "another cause is news")
+		assert.Equal(t, 2, len(out), "another cause is news")
 		for destination := range 1000 {
 			fail(destination, 0, "refused")
 		}
-		assert.Equal(t, maxPerMessage, lines())
+		assert.Equal(t, maxPerMessage, len(out))
 
-		time.Sleep(period)
-		synctest.Wait()
-		assert.Contains(t, out.String(), fmt.Sprintf(`warning="cannot connect" count=%d`, 2001-maxPerMessage))
+		for len(out) > 0 {
+			<-out
+		}
+		assert.Contains(t, <-out, fmt.Sprintf(`warning="cannot connect" count=%d`, 2001-maxPerMessage))
 		fail(0, 0, "refused")
-		assert.Equal(t, maxPerMessage+2, lines())
+		assert.Equal(t, 1, len(out), "a new period has begun")
 	})
 }

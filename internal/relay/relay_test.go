@@ -42,7 +42,8 @@ func TestAnswerArrivesLongAfterAHalfClose(t *testing.T) {
 			client, a := duplexPair()
 			b, server := duplexPair()
 			answer := strings.Repeat("answer", 100_000)
-			go func() { assert.NoError(t, Streams(t.Context(), a, b)) }()
+			ended := make(chan error, 1)
+			go func() { ended <- Streams(t.Context(), a, b) }()
 			go func() {
 				_, _ = io.ReadAll(server)
 				time.Sleep(silence)
@@ -53,6 +54,7 @@ func TestAnswerArrivesLongAfterAHalfClose(t *testing.T) {
 			got, err := io.ReadAll(client)
 			require.NoError(t, err)
 			assert.Len(t, got, len(answer))
+			assert.NoError(t, <-ended)
 		})
 	}
 }
