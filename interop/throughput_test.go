@@ -29,14 +29,16 @@ func BenchmarkBulkWithLoss(b *testing.B) { compareTCPs(b, loss) }
 func compareTCPs(b *testing.B, faults fault) {
 	b.Helper()
 	for _, way := range []string{"to-linux", "from-linux"} {
-		for _, tcp := range tcps {
-			b.Run(fmt.Sprintf("way=%s/tcp=%s", way, tcp.name), func(b *testing.B) {
-				from, to := connectToLinux(b, tcp.factory, faults)
-				if way == "from-linux" {
-					from, to = to, from
-				}
-				timeTransfers(b, from, to)
-			})
+		for _, offloads := range []bool{true, false} {
+			for _, tcp := range tcps {
+				b.Run(fmt.Sprintf("way=%s/offloads=%v/tcp=%s", way, offloads, tcp.name), func(b *testing.B) {
+					from, to := connectToLinux(b, tcp.factory, offloads, faults)
+					if way == "from-linux" {
+						from, to = to, from
+					}
+					timeTransfers(b, from, to)
+				})
+			}
 		}
 	}
 }
@@ -52,11 +54,13 @@ func timeTransfers(b *testing.B, from, to conn) {
 		require.NoError(b, transfer(from, reader, bulkSize))
 	}
 	b.ReportMetric(reader.longest.Seconds()*1000, "longest-stall-ms")
+	b.ReportMetric(float64(reader.stalls)/float64(b.N), "stalls/op")
 }
 
-func connectToLinux(b *testing.B, tcp netstack.TransportProtocolFactory, faults fault) (ours, theirs conn) {
+func connectToLinux(b *testing.B, tcp netstack.TransportProtocolFactory, offloads bool, faults fault) (ours, theirs conn) {
 	b.Helper()
 	linux := newLinuxHost(b, peerAddresses)
+	linux.plainLink = !offloads
 	var link netstack.LinkEndpoint = linux.openTUN()
 	if faults != noFault { // a wire copies each packet
 		w := newWire(link)
@@ -67,15 +71,20 @@ func connectToLinux(b *testing.B, tcp netstack.TransportProtocolFactory, faults 
 	return connect(b, newNetstackHost(b, newNetstack(tcp), link, ourAddresses).host, linux.host, v4)
 }
 
-// stallMeter keeps the time of the longest Read.
+// stallMeter keeps the time of the longest Read, and counts those that waited
+// for a retransmission timeout.
 type stallMeter struct {
 	io.Reader
 	longest time.Duration
+	stalls  int
 }
 
 func (m *stallMeter) Read(b []byte) (int, error) {
 	began := time.Now()
 	n, err := m.Reader.Read(b)
 	m.longest = max(m.longest, time.Since(began))
+	if time.Since(began) > 100*time.Millisecond {
+		m.stalls++
+	}
 	return n, err
 }

@@ -51,9 +51,14 @@ func (c *Conn) mayLeadBurst(seg *Segment) bool {
 		c.board.lost.bytes == 0
 }
 
+// lossyFor is how many bytes after a hole are acknowledged as they come. Where
+// packets are being lost, one ACK for a whole flight is too easily lost too.
+const lossyFor = 1 << 20
+
 // CanWait reports whether Emit may be put off until the packets that are
 // already waiting behind seg have been received, so that one ACK, or one burst,
 // answers them all. Whatever tells of congestion is answered by itself.
 func (c *Conn) CanWait(seg *Segment) bool {
-	return c.state == Established && seg.ECN != CE && !c.ecn.ece && c.acks.earlier == 0 && !c.reassembly.hasReport()
+	lossy := c.reassembly.end > 0 && c.rcv.nxt < c.reassembly.end+lossyFor
+	return c.state == Established && seg.ECN != CE && !c.ecn.ece && c.acks.earlier == 0 && !c.reassembly.hasReport() && !lossy
 }
