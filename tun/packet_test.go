@@ -2,7 +2,6 @@ package tun
 
 import (
 	"bytes"
-	"errors"
 	"os"
 	"slices"
 	"testing"
@@ -129,26 +128,25 @@ func TestPacketsThatAreKeptSurviveLaterReads(t *testing.T) {
 	}
 }
 
-// member notes how many packets had been delivered at the end of each batch.
-type member struct {
-	delivered int
-	ends      []int
-}
+// member counts the times that it is called.
+type member int
 
-func (m *member) BatchEnded() { m.ends = append(m.ends, m.delivered) }
+func (m *member) BatchEnded() { *m++ }
 
-func TestBatchEndsAtItsLimitOrWhenNothingWaits(t *testing.T) {
-	var m member
-	var joined *batch.Batch
-	r := readerOf(&fakeKernel{waiting: slices.Repeat([][]byte{ipv4Packet()}, maxBatchPackets+3)}, func(pkt *netstack.PacketBuffer) {
-		if m.delivered++; m.delivered%maxBatchPackets == 1 {
+func TestBatchIsAnsweredAtItsEndAndHelpedAtItsLimit(t *testing.T) {
+	for packets, help := range map[int]int{3: 0, maxBatchPackets - 1: 0, maxBatchPackets: 1, 3 * maxBatchPackets: 1} {
+		var m member
+		var joined *batch.Batch
+		r := readerOf(&fakeKernel{waiting: slices.Repeat([][]byte{ipv4Packet()}, packets)}, func(pkt *netstack.PacketBuffer) {
 			joined = batch.Of(pkt)
 			assert.True(t, joined.Join(&m))
-		}
-	})
-	require.NoError(t, errors.Join(r.readBatch(), r.readBatch()))
-	assert.Equal(t, []int{maxBatchPackets, maxBatchPackets + 3}, m.ends)
-	assert.False(t, joined.Join(&m), "joined a batch that had ended")
+			assert.Zero(t, m)
+		})
+		require.NoError(t, r.readBatch())
+		assert.EqualValues(t, packets, m)
+		assert.Len(t, r.behind, help)
+		assert.False(t, joined.Join(&m), "joined a batch that had ended")
+	}
 }
 
 func TestWriteJoinsHeadersAndPayload(t *testing.T) {

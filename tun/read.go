@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"sync"
 
 	"gvisor.dev/gvisor/pkg/buffer"
 	"gvisor.dev/gvisor/pkg/tcpip"
@@ -16,33 +17,44 @@ import (
 )
 
 const (
-	// A batch ends when the kernel has no more packets, or at one of these
-	// limits, which bound how long its first packet waits for an answer.
+	// A batch is answered when the kernel has no more packets, and each time it
+	// grows by one of these, which bound how long a packet waits.
 	maxBatchPackets = 64
 	maxBatchBytes   = 256 << 10
 )
 
-// reader runs the stack's receive path on one goroutine. A hand-off to another
-// would add a wake-up to every round trip.
+// reader runs the stack's receive path on one goroutine for as long as that keeps
+// up. A hand-off to another would add a wake-up to every round trip.
 type reader struct {
 	*Device
 	// space takes the next packet. It has room for any, as the kernel's MTU can
 	// be raised behind our back.
 	space *buffer.View
 	batch batch.Batch
+	// behind holds a token when the reader cannot keep up, and another
+	// goroutine should answer the batch so far.
+	behind chan struct{}
 }
 
 func newReader(d *Device) *reader {
-	return &reader{Device: d, space: block.Get(block.MaxSize)}
+	return &reader{Device: d, space: block.Get(block.MaxSize), behind: make(chan struct{}, 1)}
 }
 
 func (d *Device) readPackets() {
 	defer close(d.done)
 	r := newReader(d)
+	var helper sync.WaitGroup
+	helper.Go(func() {
+		for range r.behind {
+			r.batch.Flush()
+		}
+	})
 	var err error
 	for err == nil {
 		err = r.readBatch()
 	}
+	close(r.behind)
+	helper.Wait()
 	block.Put(r.space)
 	if !errors.Is(err, os.ErrClosed) {
 		d.err = fmt.Errorf("device %s has failed or been removed: %w", d.Name(), err)
@@ -52,15 +64,20 @@ func (d *Device) readPackets() {
 // readBatch waits for a packet, and delivers it and those that are behind it.
 func (r *reader) readBatch() error {
 	defer r.batch.End()
-	for packets, bytes := 0, 0; packets < maxBatchPackets && bytes < maxBatchBytes; packets++ {
-		size, offload, err := r.kernel.Receive(r.space.AsSlice(), packets == 0)
+	for wait, packets, bytes := true, 0, 0; ; wait = false {
+		size, offload, err := r.kernel.Receive(r.space.AsSlice(), wait)
 		if err != nil || size == 0 {
 			return err
 		}
 		r.deliver(size, offload)
-		bytes += size
+		if packets, bytes = packets+1, bytes+size; packets == maxBatchPackets || bytes >= maxBatchBytes {
+			packets, bytes = 0, 0
+			select {
+			case r.behind <- struct{}{}:
+			default:
+			}
+		}
 	}
-	return nil
 }
 
 func (r *reader) deliver(size int, offload tunio.Offload) {

@@ -16,13 +16,13 @@ import (
 type Member interface{ BatchEnded() }
 
 // Batch is a run of packets that a link delivers without waiting. One goroutine
-// calls Add and End, again and again.
+// calls Add and End, again and again. A packet may be kept, and reach its
+// transport later or on another goroutine.
 type Batch struct {
-	// mu is there because a packet may be kept, and reach its transport later
-	// or on another goroutine.
 	mu      sync.Mutex
 	open    bool     // guarded by mu
-	members []Member // guarded by mu while the batch is open
+	members []Member // guarded by mu
+	called  int      // of them; guarded by mu
 }
 
 // Add makes pkt a part of the batch. It uses the field for the packet's owner,
@@ -34,14 +34,30 @@ func (b *Batch) Add(pkt *netstack.PacketBuffer) {
 	}
 }
 
-// End calls the members, in the order in which they joined.
+// End closes the batch, and calls its members.
 func (b *Batch) End() {
 	b.setOpen(false)
-	for _, member := range b.members {
+	b.Flush()
+}
+
+// Flush calls the members that have joined so far, in that order. Any goroutine
+// may call it.
+func (b *Batch) Flush() {
+	for member := b.next(); member != nil; member = b.next() {
 		member.BatchEnded()
 	}
-	clear(b.members)
-	b.members = b.members[:0]
+}
+
+func (b *Batch) next() Member {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.called == len(b.members) {
+		clear(b.members)
+		b.members, b.called = b.members[:0], 0
+		return nil
+	}
+	b.called++
+	return b.members[b.called-1]
 }
 
 func (b *Batch) setOpen(open bool) {

@@ -51,14 +51,32 @@ func (c *Conn) mayLeadBurst(seg *Segment) bool {
 		c.board.lost.bytes == 0
 }
 
-// lossyFor is how many bytes after a hole are acknowledged as they come. Where
-// packets are being lost, one ACK for a whole flight is too easily lost too.
-const lossyFor = 1 << 20
+// For lossyFor bytes after a hole, an ACK answers one burst, or lossyStretch
+// segments, at most. One for a whole flight would too easily be lost as well.
+const (
+	lossyFor     = 1 << 20
+	lossyStretch = 16
+)
 
 // CanWait reports whether Emit may be put off until the packets that are
 // already waiting behind seg have been received, so that one ACK, or one burst,
-// answers them all. Whatever tells of congestion is answered by itself.
+// answers them all. Whatever is news of congestion is answered by itself.
 func (c *Conn) CanWait(seg *Segment) bool {
-	lossy := c.reassembly.end > 0 && c.rcv.nxt < c.reassembly.end+lossyFor
-	return c.state == Established && seg.ECN != CE && !c.ecn.ece && c.acks.earlier == 0 && !c.reassembly.hasReport() && !lossy
+	switch r := &c.reassembly; {
+	case c.state != Established || seg.ECN == CE || c.ecn.ece || c.acks.earlier != 0 || r.duplicate.size() > 0:
+		return false
+	case r.hasHoles():
+		return c.sackOK && c.lengthenedIsland(seg)
+	case r.end > 0 && c.rcv.nxt < r.end+lossyFor:
+		return len(seg.Payload) <= c.path.mss && c.rcv.nxt-c.acks.last < pos(lossyStretch*c.path.mss)
+	}
+	return true
+}
+
+// lengthenedIsland reports whether seg only added to the last SACK block, which
+// a later ACK can say as well.
+func (c *Conn) lengthenedIsland(seg *Segment) bool {
+	start := c.rcv.irs.pos(seg.Seq, c.rcv.nxt)
+	last, _ := c.reassembly.islands.Max()
+	return last.start < start && last.end == start+pos(len(seg.Payload))
 }

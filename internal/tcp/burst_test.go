@@ -143,23 +143,29 @@ func TestCWRAndRepairsLeaveAlone(t *testing.T) {
 	assert.Equal(t, []int{1, 1, 1}, c.bursts()[:3], "two repairs, and CWR")
 }
 
-func TestOnlyOrdinarySegmentsCanWaitForAnAnswer(t *testing.T) {
+func TestNewsOfCongestionCannotWait(t *testing.T) {
 	for name, want := range map[string]struct {
-		packet
+		packets []packet
 		canWait bool
 	}{
-		"data":        {segment(1), true},
-		"an ACK":      {ack(1), true},
-		"a mark":      {segment(1).marked(), false},
-		"past a hole": {segment(2), false},
-		"a duplicate": {segment(0), false},
-		"a FIN":       {fin(at(1)), false},
+		"data":                    {segments(0, 30), true},
+		"an ACK":                  {[]packet{ack(1)}, true},
+		"a mark":                  {[]packet{segment(0).marked()}, false},
+		"a duplicate":             {[]packet{segment(0), segment(0)}, false},
+		"a FIN":                   {[]packet{fin(1)}, false},
+		"a new hole":              {[]packet{segment(1), segment(3)}, false},
+		"more past the same hole": {segments(1, 2), true},
+		"a repair":                {[]packet{segment(1), segment(3), segment(0)}, false},
+		"a little after a loss":   {append([]packet{segment(1), segment(0)}, segments(2, 5)...), true},
+		"much after a loss":       {append([]packet{segment(1), segment(0)}, segments(2, 30)...), false},
 	} {
 		c := established(t)
-		c.receive(0, segment(0))
-		seg := c.fromPeer(want.packet)
-		c.Receive(c.now, seg)
-		assert.Equal(t, want.canWait, c.CanWait(seg), name)
+		var last *Segment
+		for _, p := range want.packets {
+			last = c.fromPeer(p)
+			c.Receive(c.now, last)
+		}
+		assert.Equal(t, want.canWait, c.CanWait(last), name)
 	}
 }
 
