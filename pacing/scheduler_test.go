@@ -1,3 +1,4 @@
+//nolint:thelper // functions that take a scheduler are tests, not helpers
 package pacing
 
 import (

@@ -80,7 +80,7 @@ func newDevice(fd int, offloads bool) (_ *Device, err error) {
 	}
 	file := os.NewFile(uintptr(fd), d.name)
 	d.ReadWriteCloser = file
-	d.transport.open(file, framed)
+	d.useFile(file, framed)
 	return d, nil
 }
 

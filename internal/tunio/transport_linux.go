@@ -60,7 +60,7 @@ type transport struct {
 	reading *call
 }
 
-func (t *transport) open(file *os.File, framed bool) {
+func (t *transport) useFile(file *os.File, framed bool) {
 	t.raw, _ = file.SyscallConn() // fails only for a nil file
 	t.reading = newCall()
 	if framed {
