@@ -69,7 +69,7 @@ type State struct {
 	Threshold Window
 	// MSS is the payload of a full segment, in bytes.
 	MSS int
-	// Standard is set if the floor is two segments or more. The controller
+	// Standard is set while the floor is two segments or more. The controller
 	// should then grow and shrink as its specification says.
 	Standard bool
 	// Accurate is set if the receiver counts marks (AccECN, RFC 9768).
@@ -78,6 +78,10 @@ type State struct {
 	Age time.Duration
 	// RTT is the latest round-trip time, and MinRTT the least in recent minutes.
 	RTT, MinRTT time.Duration
+	// TypicalRTT is a slow average, by which the sender paces a small window.
+	TypicalRTT time.Duration
+	// QueueDelay is how long the latest segment seems to have waited in queues.
+	QueueDelay time.Duration
 }
 
 // Ack reports that data has reached the receiver.

@@ -3,6 +3,7 @@ package cc
 import (
 	"math"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -20,8 +21,19 @@ func growthPerRoundTrip(c Controller, ack Ack) float64 {
 
 func TestGrowthFollowsOneSmoothCurveUpToTheStandard(t *testing.T) {
 	for w := DefaultMinWindow; w < 100_000; w *= 1.1 {
-		assert.InEpsilon(t, min(math.Pow(w, 0.75)/64, 1), growthPerRoundTrip(NewReno(), avoiding(w)), 0.001, "at %v segments", w)
+		gain := min(max(9*w*w, 1.0/16), 1)
+		assert.InEpsilon(t, gain*min(math.Pow(w, 0.75)/64, 1), growthPerRoundTrip(NewReno(), avoiding(w)), 0.001, "at %v segments", w)
 	}
+}
+
+func TestEqualRatesGrowByTheSameFractionOnAnyLongPath(t *testing.T) {
+	fraction := func(w float64, rtt time.Duration) float64 {
+		ack := avoiding(w)
+		ack.TypicalRTT = rtt
+		return float64(Grow(ack)-ack.Window) / float64(ack.Window)
+	}
+	assert.InEpsilon(t, fraction(1, shortRTT), fraction(4, 4*shortRTT), 0.001)
+	assert.InEpsilon(t, 1.0/40/40, fraction(40, 4*shortRTT), 0.001, "the standard is the most")
 }
 
 func TestStandardGrowthIsOneSegmentEachRoundTrip(t *testing.T) {
@@ -48,9 +60,23 @@ func kept(c Controller, signal Signal, state State) float64 {
 }
 
 func TestRenoHalvesOnAnySignal(t *testing.T) {
+	short, long := avoiding(0.34).State, avoiding(2).State
+	long.TypicalRTT = time.Second
 	for _, signal := range []Signal{Mark, Loss, Timeout} {
-		assert.InDelta(t, 0.5, kept(NewReno(), signal, avoiding(0.1).State), 1e-6)
+		assert.InDelta(t, 0.5, kept(NewReno(), signal, short), 1e-6)
+		assert.InDelta(t, 0.5, kept(NewReno(), signal, long), 1e-6)
 	}
+}
+
+func TestSmallWindowTakesPartOfACutUnlessTheQueueIsLong(t *testing.T) {
+	state := avoiding(0.01).State
+	assert.InDelta(t, 1-0.5/16, kept(NewReno(), Mark, state), 1e-6)
+	assert.InDelta(t, 1-0.5*31/256, kept(NewReno(), Loss, state), 1e-6)
+	assert.InDelta(t, 0.5, kept(NewReno(), Timeout, state), 1e-6)
+	state.QueueDelay = 2 * mildQueue
+	assert.InDelta(t, 1-0.5/4, kept(NewReno(), Mark, state), 1e-6)
+	state.QueueDelay = time.Hour
+	assert.InDelta(t, 0.5, kept(NewReno(), Mark, state), 1e-6)
 }
 
 func TestDCTCPCutsByHalfTheMarkedFraction(t *testing.T) {

@@ -118,5 +118,5 @@ func (c *cubic) OnCongestion(event Congestion) Window {
 		c.plateau = event.Window
 	}
 	c.prior, c.epoch, c.start.over = event.Window, epoch{}, true
-	return event.Window.Scale(cubicBeta, 10)
+	return Shrink(event, event.Window-event.Window.Scale(cubicBeta, 10))
 }

@@ -34,7 +34,7 @@ func (d *dctcp) OnAck(ack Ack) Window {
 // OnCongestion treats loss as Reno does (RFC 8257 §3.5).
 func (d *dctcp) OnCongestion(event Congestion) Window {
 	if event.Signal != Mark {
-		return event.Window / 2
+		return Shrink(event, event.Window/2)
 	}
-	return event.Window - event.Window.Scale(d.alpha, 2*alphaOne)
+	return Shrink(event, event.Window.Scale(d.alpha, 2*alphaOne))
 }

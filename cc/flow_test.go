@@ -24,7 +24,7 @@ func (f *flow) segments() float64 { return f.Window.Segments(mss) }
 
 // ack delivers one segment that took rtt, so long after the last.
 func (f *flow) ack(after, rtt time.Duration, endsRound bool) {
-	f.Age, f.RTT = f.Age+after, rtt
+	f.Age, f.RTT, f.TypicalRTT = f.Age+after, rtt, rtt
 	f.Window = f.OnAck(Ack{State: f.State, Delivered: mss, Elapsed: rtt, EndsRound: endsRound, MayGrow: true})
 }
 
@@ -55,7 +55,8 @@ func TestEveryControllerAnswersSanelyAtTheExtremes(t *testing.T) {
 		s.Standard, s.Accurate = rapid.Bool().Draw(t, "standard"), rapid.Bool().Draw(t, "accurate")
 		for range 50 {
 			s.RTT, s.Age = min(times.Draw(t, "rtt"), time.Minute), s.Age+times.Draw(t, "wait")
-			s.MinRTT = min(s.RTT, ms)
+			s.MinRTT, s.TypicalRTT = min(s.RTT, ms), min(times.Draw(t, "typical"), time.Minute)
+			s.QueueDelay = s.RTT - s.MinRTT
 			switch rapid.IntRange(0, 5).Draw(t, "event") {
 			case 0:
 				s.Window = windows.Draw(t, "window")

@@ -1,41 +1,99 @@
 package cc
 
-import "math"
+import (
+	"math"
+	"time"
+)
+
+const (
+	// costOfOneSegment is the 64 of v^¾/64. It and the exponent were chosen by
+	// sweeping rates, round trips and flow counts: more is slow to share out
+	// the link, and less takes more marks to hold the queue.
+	costOfOneSegment = 64
+
+	// On a round trip longer than shortRTT, a flow is steered by its rate. It
+	// would otherwise lose to standard TCP on paths with room for both.
+	shortRTT = 6 * time.Millisecond
+
+	// The gain is whole from 1/wholeStepsFrom of a segment up, and never below
+	// 1/leastGain, or a flow that was cut too far would take long to catch up.
+	wholeStepsFrom = 3
+	leastGain      = 16
+	// A queue longer than mildQueue calls for more than small corrections.
+	mildQueue = 2500 * time.Microsecond
+)
 
 // Grow returns the window after ack under slow start and congestion avoidance,
 // for controllers that differ from Reno only in how they decrease.
 //
 // Standard TCP adds one segment each round trip, whatever its window. That
 // would take a tenth of a segment to ten on one ACK, and no queue manager could
-// keep up. So a window of w segments grows by w^¾/64 each round trip, which
-// reaches the standard's one segment at w = 256 and stays there. The curve has
-// no step, or the flows above the step would keep the link. It rises more
-// slowly than w, so that small flows gain on large ones even when, as under
-// DCTCP, all are cut by the same fraction.
+// keep up. So a window of v segments on a short path grows by v^¾/64 each round
+// trip, and never by more than the standard's one segment. The curve has no
+// step, or the flows above the step would keep the link. It rises more slowly
+// than v, so that small flows gain on large ones even when, as under DCTCP, all
+// are cut by the same fraction.
 func Grow(ack Ack) Window {
-	if !ack.MayGrow {
+	switch {
+	case !ack.MayGrow:
 		return ack.Window
+	case ack.Window < ack.Threshold:
+		return min(ack.Window+Bytes(ack.Delivered), ack.Threshold)
 	}
-	delivered := Bytes(ack.Delivered)
-	if ack.Window < ack.Threshold {
-		return min(ack.Window+delivered, ack.Threshold)
-	}
+	return ack.Window + min(ack.soften(increase(ack)), Bytes(ack.MSS))
+}
+
+// increase is the whole step of congestion avoidance.
+func increase(ack Ack) Window {
 	// The window grows by one segment for every cost bytes delivered.
 	segment, cost := Bytes(ack.MSS), ack.Window
 	if !ack.Standard && ack.Window < standardFrom*segment {
-		cost = costOfOneSegment * fourthRoot(ack.Window, segment)
+		cost = max(cost, ack.onShortPath(costOfOneSegment*fourthRoot(ack.onShortPath(ack.Window), segment)), 1)
 	}
-	return ack.Window + min(delivered.Scale(int64(segment), int64(cost)), segment)
+	return Bytes(ack.Delivered).Scale(int64(segment), int64(cost))
 }
 
-const (
-	// costOfOneSegment is the 64 of w^¾/64. It and the exponent were chosen by
-	// sweeping rates, round trips and flow counts: more is slow to share out
-	// the link, and less takes more marks to hold the queue.
-	costOfOneSegment = 64
-	// standardFrom is where the two curves meet, in segments.
-	standardFrom = 256
-)
+// standardFrom is where v^¾/64 reaches one, in segments.
+const standardFrom = 256
+
+// Shrink returns the window after a signal that calls for the given cut. A
+// controller that uses Grow must use this too: for a small window they take
+// only part of each step, and the parts must match.
+func Shrink(event Congestion, cut Window) Window {
+	switch event.Signal {
+	case Mark:
+		cut = event.soften(cut)
+	case Loss:
+		// A drop is dearer than a mark, so it takes its part of the rest as well.
+		part := event.soften(cut)
+		cut = part + event.soften(cut-part)
+	}
+	return event.Window - cut
+}
+
+// soften returns the part of a step that a small window takes.
+//
+// A flow of v segments acts on a signal 1/v round trips after it came. If all
+// flows took whole steps so late, the queue would swing between empty and long.
+// So the gain is (3v)², and rises with the square of the queue once that is
+// long. From two segments up it is whole, however long the path.
+func (s State) soften(step Window) Window {
+	segment := Bytes(s.MSS)
+	if s.Standard || s.Window >= 2*segment {
+		return step
+	}
+	root := min(wholeStepsFrom*s.onShortPath(s.Window), segment)
+	gain := max(root.Scale(int64(root), int64(segment)), s.Window-segment, segment/leastGain)
+	queue := int64(max(s.QueueDelay, mildQueue))
+	gain = gain.Scale(queue, int64(mildQueue)).Scale(queue, int64(mildQueue))
+	return step.Scale(int64(min(gain, segment)), int64(segment))
+}
+
+// onShortPath returns the window that gives the same rate as w, on a round trip
+// of shortRTT at most.
+func (s State) onShortPath(w Window) Window {
+	return w.Scale(int64(shortRTT), int64(max(s.TypicalRTT, shortRTT)))
+}
 
 // fourthRoot returns the window of w^¼ segments, given one of w.
 func fourthRoot(window, segment Window) Window {

@@ -76,14 +76,17 @@ func (l *ledbat) OnAck(ack Ack) Window {
 		// lower base again, until the queue is truly empty.
 		return l.cut(ack, ack.Window/2)
 	case l.late >= lateAcks, l.late > 0 && delay > 2*target && ack.Window < 2*Bytes(ack.MSS):
-		// W·base/RTT would just empty the queue. An eighth less makes sure, so
+		// W·base/RTT would just empty the queue. A twelfth less makes sure, so
 		// that every flow gets to see the base. A small flow's ACKs are too far
 		// apart to wait for more when the queue is plainly long.
 		drained := ack.Window.Scale(int64(base), int64(base+l.least))
-		return l.cut(ack, max(drained-drained/8, ack.Window/4))
-	case l.cutAt > 0:
-		ack.Threshold = 0
+		return l.cut(ack, max(drained-drained/12, ack.Window/4))
+	case l.cutAt > 0 && ack.MayGrow:
+		// Its cuts are whole, so its steps up are too. Nor does it hurry on a
+		// long path, as Grow does to keep up with standard TCP.
+		ack.TypicalRTT = 0
 		ack.Standard = ack.Standard || l.idle > idleRounds && ack.Window >= Bytes(ack.MSS)
+		return ack.Window + min(increase(ack), Bytes(ack.MSS))
 	}
 	return Grow(ack)
 }
@@ -103,7 +106,7 @@ func (l *ledbat) tally(ack Ack, delay, target time.Duration, current bool) {
 
 func (l *ledbat) cut(ack Ack, to Window) Window {
 	l.restart(ack.Age)
-	return min(ack.Window, max(to, Bytes(ack.MSS).Scale(int64(ack.Elapsed), int64(longestGap))))
+	return min(ack.Window, max(to, Bytes(ack.MSS).Scale(int64(ack.TypicalRTT), int64(longestGap))))
 }
 
 func (l *ledbat) restart(age time.Duration) { l.cutAt, l.late, l.idle = age, 0, 0 }

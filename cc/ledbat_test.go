@@ -33,9 +33,9 @@ func TestLEDBATEmptiesTheQueueAfterFourLateAcksAndOncePerRoundTrip(t *testing.T)
 	before := f.segments()
 	assert.Greater(t, before, 100.0)
 	f.acks(1, 40*ms)
-	assert.InEpsilon(t, before*16/24*7/8, f.segments(), 1e-6)
+	assert.InEpsilon(t, before*16/24*11/12, f.segments(), 1e-6)
 	f.acks(39, 40*ms)
-	assert.Greater(t, f.segments(), before*16/24*7/8)
+	assert.Greater(t, f.segments(), before*16/24*11/12)
 }
 
 func TestLEDBATSlowsToOneSegmentASecond(t *testing.T) {

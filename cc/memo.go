@@ -19,3 +19,8 @@ func (l literal) OnAck(ack Ack) Window {
 	}
 	return ack.Window + min(Bytes(ack.Delivered).Scale(int64(Bytes(ack.MSS)), int64(ack.Window)), MaxWindow)
 }
+
+func (l literal) OnCongestion(event Congestion) Window {
+	event.Standard = event.Standard || l.memoGrowth // whole steps up need whole steps down
+	return l.Controller.OnCongestion(event)
+}

@@ -10,4 +10,4 @@ func (reno) Traits() Traits { return Traits{Name: "reno"} }
 
 func (reno) OnAck(ack Ack) Window { return Grow(ack) }
 
-func (reno) OnCongestion(event Congestion) Window { return event.Window / 2 }
+func (reno) OnCongestion(event Congestion) Window { return Shrink(event, event.Window/2) }

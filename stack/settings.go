@@ -24,6 +24,7 @@ type settings struct {
 type choices struct {
 	controller    cc.Factory
 	minWindow     float64
+	noCompeting   bool
 	noECN, noSACK bool
 	maxSegment    int // zero if not set
 	ip            ipSettings
@@ -59,15 +60,17 @@ func (s ipSettings) params(route *netstack.Route, seg *tcp.Segment) netstack.Net
 // connConfig returns the configuration for a new connection on route.
 func (p *protocol) connConfig(now pacing.Time, s *choices, id netstack.TransportEndpointID, route *netstack.Route) tcp.Config {
 	config := tcp.Config{
-		Seed:       rand.Uint64(),
-		MSS:        max(mssFor(route.MTU()), tcp.MinMSS),
-		SafeMSS:    tcp.SafeMSSv6,
-		Controller: s.controller,
-		MinWindow:  s.minWindow,
-		NoECN:      s.noECN,
-		NoSACK:     s.noSACK,
-		Memory:     p.memory,
-		Recorder:   p.recorder,
+		Seed:        rand.Uint64(),
+		MSS:         max(mssFor(route.MTU()), tcp.MinMSS),
+		SafeMSS:     tcp.SafeMSSv6,
+		Controller:  s.controller,
+		MinWindow:   s.minWindow,
+		NoCompeting: s.noCompeting,
+		WallClock:   wallClock(p.stack.Clock().Now(), now),
+		NoECN:       s.noECN,
+		NoSACK:      s.noSACK,
+		Memory:      p.memory,
+		Recorder:    p.recorder,
 	}
 	if route.NetProto() == header.IPv4ProtocolNumber {
 		config.SafeMSS = tcp.SafeMSSv4

@@ -32,7 +32,10 @@ func newStackSettings(config TCPConfig) stackSettings {
 	s := stackSettings{
 		settings: settings{
 			Options: options,
-			choices: choices{controller: config.Controller, minWindow: config.MinWindow, noECN: config.DisableECN, ip: defaultIP},
+			choices: choices{
+				controller: config.Controller, minWindow: config.MinWindow,
+				noCompeting: config.DisableCompeting, noECN: config.DisableECN, ip: defaultIP,
+			},
 		},
 		autoTune:      true,
 		maxRetries:    17, // ten minutes

@@ -30,6 +30,10 @@ type Stats struct {
 	// segment. It is zero from a window of one segment up.
 	PacingDelay time.Duration
 
+	// Competing is set while the sender has risen to the standard floor,
+	// because rivals that stop there are holding the queue.
+	Competing bool
+
 	// InFlight and Unsent are the written bytes that are in the network, and
 	// that have yet to enter it.
 	InFlight, Unsent int
@@ -62,6 +66,7 @@ func (c *Conn) Stats() Stats {
 		MinRTT:           info.MinRTT,
 		RTO:              info.RTO,
 		PacingDelay:      info.PacingDelay,
+		Competing:        info.Competing,
 		InFlight:         info.InFlight,
 		Unsent:           info.Unsent,
 		BytesAcked:       info.BytesAcked,

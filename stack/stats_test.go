@@ -76,7 +76,7 @@ func TestStatsShowASubSegmentWindowAndItsPacingDelay(t *testing.T) {
 func TestMarksDriveTheWindowToItsFloor(t *testing.T) {
 	for name, floor := range map[string]float64{"an eighth": 0.125, "standard": cc.StandardMinWindow} {
 		t.Run(name, func(t *testing.T) {
-			simulateWith(t, TCPConfig{MinWindow: floor}, TCPConfig{}, func(t *testing.T, n *network) {
+			simulateWith(t, TCPConfig{MinWindow: floor, DisableCompeting: true}, TCPConfig{}, func(t *testing.T, n *network) {
 				client, server := n.open()
 				n.client.wire.setFilter(func(p packet) bool { p.markCE(); return true })
 				transfer(t, client, server, 100*mss)

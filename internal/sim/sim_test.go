@@ -106,7 +106,7 @@ func TestAccessLinkLimitsItsFlow(t *testing.T) {
 
 func TestReverseFlowsFillTheOtherDirection(t *testing.T) {
 	run := brief(func(g *group) { g.Flows, g.Reverse = 4, true })
-	run.Path.ReverseRate = 10 * units.Mbit
+	run.Path.ReverseRate, run.Duration = 10*units.Mbit, 10*time.Second
 	result := simulate(t, run)
 	assert.InDelta(t, 9.5, result.Groups[0].GoodputMbit, 0.5)
 	assert.Zero(t, result.GoodputMbit)

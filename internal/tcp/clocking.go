@@ -12,10 +12,6 @@ const (
 	pacedBelow = 64
 	// Below promptAckBelow, every segment asks to be acknowledged at once.
 	promptAckBelow = 4
-	// overdraft is how far the balance may be below zero when a paced segment
-	// leaves. It keeps the rate up while a receiver holds an ACK for a second
-	// segment, yet stops the sender soon if ACKs stop.
-	overdraft = 1
 )
 
 // immediately is a time that has always come.
@@ -27,6 +23,16 @@ func (c *Conn) inFlight() int { return max(c.board.flight.bytes-c.dupAcks*c.path
 // balance is the part of the window that is not in flight. A send debits it,
 // below zero if need be, and the ACK credits it back.
 func (c *Conn) balance() cc.Window { return c.congestion.window - cc.Bytes(c.inFlight()) }
+
+// overdraft is how far the balance may be below zero when a paced segment
+// leaves. It keeps the rate up while a receiver holds an ACK for a second
+// segment, yet stops the sender soon if ACKs stop.
+func (c *Conn) overdraft() cc.Window {
+	if !c.ecn.capable && c.congestion.window < c.segments(1) {
+		return c.segments(2) // every signal is a loss, and two in a row need a third segment to show them
+	}
+	return c.segments(1)
+}
 
 // departure returns when a segment of size bytes may leave, or Never if that
 // takes an ACK.
@@ -43,18 +49,21 @@ func (c *Conn) departure(size int) pacing.Time {
 	switch {
 	case balance >= cc.Bytes(size):
 		return c.ecn.spacedUntil // immediately, but for L4S
-	case c.standard() || window >= c.segments(pacedBelow):
+	case c.standard() || c.rivals.active() && window >= c.segments(1) || window >= c.segments(pacedBelow):
 		if c.inFlight() == 0 {
 			return immediately
 		}
 		return pacing.Never
 	case c.congestion.traits.WaitsForAck:
 		return c.departureAfterAck(size)
-	case balance <= -c.segments(overdraft):
+	case balance <= -c.overdraft():
 		return pacing.Never
 	}
 	rtt := c.rtt.forInterval(size, window)
-	due := c.congestion.pacer.Due(size, window, rtt)
+	if c.rivals.trial.running() {
+		rtt = c.rtt.unheld // a trial needs half the window to be half the data in flight
+	}
+	due := min(c.congestion.pacer.Due(size, window, rtt), c.trialDeparture())
 	if flight := c.board.flight; balance <= 0 && flight.first != flight.last {
 		// What is in flight may have left in a burst, which must be paid for first.
 		due = max(due, c.board.at(flight.first).sentAt.Add(pacing.Interval(c.inFlight(), window, rtt)))

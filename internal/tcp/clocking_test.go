@@ -85,9 +85,9 @@ func TestGrowingQueueSlowsTheNextSegmentAtOnce(t *testing.T) {
 	c.expect(0, segment(0))
 	c.receive(10*ms, ack(at(1)))
 	c.expect(20*ms, segment(1))
-	// 18 ms for this round trip, and d at the typical R of 11 ms.
+	// 18 ms for this round trip, and d at the typical R of 10.5 ms.
 	c.receive(38*ms, ack(at(2)))
-	c.expect(49*ms, segment(2))
+	c.expect(48500*time.Microsecond, segment(2))
 }
 
 func TestSmallWindowsAskForPromptAcks(t *testing.T) {

@@ -33,7 +33,7 @@ func (c *Conn) segments(n int) cc.Window { return cc.Window(n) * cc.Bytes(c.path
 
 // bounded keeps a controller's answer between the floor and TCP's limit.
 func (c *Conn) bounded(w cc.Window) cc.Window {
-	return min(max(w, cc.Segments(c.config.MinWindow, c.path.mss), 1), cc.MaxWindow)
+	return min(max(w, c.floor(), 1), cc.MaxWindow)
 }
 
 // initialWindow is RFC 6928 §2.
@@ -52,14 +52,16 @@ func (c *Conn) openWindow(now pacing.Time) {
 
 func (c *Conn) controllerState(now pacing.Time) cc.State {
 	return cc.State{
-		Window:    c.congestion.window,
-		Threshold: c.congestion.threshold,
-		MSS:       c.path.mss,
-		Standard:  c.standard(),
-		Accurate:  c.ecn.accurate,
-		Age:       now.Sub(c.opened),
-		RTT:       c.rtt.latest,
-		MinRTT:    c.rtt.least.value,
+		Window:     c.congestion.window,
+		Threshold:  c.congestion.threshold,
+		MSS:        c.path.mss,
+		Standard:   c.standard() || c.rivals.competing,
+		Accurate:   c.ecn.accurate,
+		Age:        now.Sub(c.opened),
+		RTT:        c.rtt.latest,
+		TypicalRTT: c.rtt.typical,
+		QueueDelay: c.rtt.queue,
+		MinRTT:     c.rtt.least.value,
 	}
 }
 
@@ -69,9 +71,8 @@ func (c *Conn) informController(now pacing.Time, f *feedback) {
 	}
 	g := &c.congestion
 	g.creditedAt = now
-	// No retransmission carries CWR, so an echo may outlast a timeout, which
-	// has already answered it.
-	stale := c.recovery.signal == cc.Timeout && f.ack <= c.recovery.until
+	// An echo may outlast a timeout, which has already answered it.
+	stale := c.recovery.signal == cc.Timeout && !c.markIsNews(f)
 	event := cc.Ack{
 		State:     c.controllerState(now),
 		Delivered: f.bytes,
@@ -99,7 +100,13 @@ func (c *Conn) respondToMark(now pacing.Time, f *feedback) {
 	}
 	c.count(MarkEchoed)
 	c.undo = undo{} // the congestion was real
-	if f.ack > c.recovery.until {
+	if c.markIsNews(f) {
 		c.reduce(now, cc.Mark)
 	}
+}
+
+// markIsNews reports whether an ACK is for data that left, with CWR, after the
+// last reduction.
+func (c *Conn) markIsNews(f *feedback) bool {
+	return f.ack > c.recovery.until || f.newest.resent && f.newest.order > c.recovery.reducedAt && c.marksRepairs()
 }

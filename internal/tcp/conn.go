@@ -38,6 +38,7 @@ type Conn struct {
 	path       pathMTU
 	rtt        roundTrip
 	congestion congestion
+	rivals     rivals
 	usage      windowUsage
 	recovery   recovery
 	rack       rack

@@ -51,9 +51,9 @@ func (c *Conn) readMarks(seg *Segment, f *feedback) {
 	}
 }
 
-// markNewData is never called for a retransmission, a probe or a bare ACK,
-// which must not carry ECT (§6.1.4 to §6.1.6).
-func (c *Conn) markNewData(seg *Segment) {
+// markData is never called for a probe or a bare ACK, which must not carry ECT
+// (§6.1.4, §6.1.6), and for a retransmission only if marksRepairs says so.
+func (c *Conn) markData(seg *Segment) {
 	e := &c.ecn
 	if !e.capable || len(seg.Payload) == 0 {
 		return
@@ -67,6 +67,12 @@ func (c *Conn) markNewData(seg *Segment) {
 		e.cwr = false
 	}
 }
+
+// marksRepairs departs from §6.1.5, in the way that RFC 8311 §4.3 foresees.
+// Where windows are below two segments, a queue manager signals up to half of
+// all packets. If it could only drop repairs, one loss would become a run of
+// timeouts. So they carry ECT and CWR, and their marks count.
+func (c *Conn) marksRepairs() bool { return !c.standard() && c.congestion.window < c.segments(2) }
 
 // echoMarks decides ECE from an arriving segment, before its data is taken in.
 func (c *Conn) echoMarks(seg *Segment) {

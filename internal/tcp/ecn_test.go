@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 
 	"github.com/subtcp/subtcp/cc"
 )
@@ -33,8 +34,10 @@ func TestMarksHalveTheWindowOncePerRoundTrip(t *testing.T) {
 	c.counted(Retransmitted, 0)
 }
 
-func TestEachMarkDoublesTheWaitDownToTheFloor(t *testing.T) {
-	c := established(t, withWindow(1))
+func TestEachHalvingDoublesTheWaitDownToTheFloor(t *testing.T) {
+	wholeSteps, err := cc.Lookup("reno:growth=memo")
+	require.NoError(t, err)
+	c := established(t, withWindow(1), func(s *setup) { s.config.Controller, s.config.NoCompeting = wholeSteps, true })
 	c.write(20 * mss)
 	c.expect(0, segment(0))
 	var now time.Duration
@@ -117,4 +120,25 @@ func TestWithoutAgreementMarksAndEchoesAreIgnored(t *testing.T) {
 	c.receive(20*ms, segment(0).marked().with(ECE|PSH).acking(at(1)))
 	c.expect(20*ms, ack(at(1)))
 	c.hasWindow(10)
+}
+
+func TestRepairsCanBeMarkedOnlyBelowTwoSegments(t *testing.T) {
+	for window, want := range map[float64]bool{1: true, 8: false} {
+		c := established(t, withWindow(window), withoutSACK)
+		c.write(mss)
+		c.expect(0, segment(0))
+		_, sent := c.next()
+		assert.Equal(t, want, sent[0].ECN == ECT0, "window of %v", window)
+	}
+}
+
+// Or a crowd in recovery would climb back after every ACK, and never drain the buffer.
+func TestMarkOnARepairLowersTheWindow(t *testing.T) {
+	c := established(t, withWindow(2), withoutSACK)
+	c.write(2 * mss)
+	c.expect(0, segments(0, 1)...)
+	c.expect(210*ms, segment(0).with(CWR))
+	c.hasWindow(1)
+	c.receive(220*ms, ack(at(1)).with(ECE))
+	c.hasWindow(0.5)
 }

@@ -126,7 +126,7 @@ func (c *Conn) transmit(now pacing.Time, seg *Segment, scratch []byte, s span) {
 	c.recordNew(now, s)
 	c.noteReply(now)
 	c.fillData(now, seg, scratch, s)
-	c.markNewData(seg)
+	c.markData(seg)
 }
 
 func (c *Conn) recordNew(now pacing.Time, s span) {
@@ -144,6 +144,9 @@ func (c *Conn) retransmit(now pacing.Time, seg *Segment, scratch []byte, i index
 		c.timers.stop(retransmitTimer) // it times this copy now
 	}
 	c.fillData(now, seg, scratch, s)
+	if c.marksRepairs() {
+		c.markData(seg)
+	}
 }
 
 // fillData does what first and repeated transmissions have in common.

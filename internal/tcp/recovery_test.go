@@ -75,9 +75,35 @@ func TestLossBelowOneSegmentIsRepairedOnThePacingClock(t *testing.T) {
 	c.expect(0, segment(0))
 	c.expect(40*ms, segment(1))
 	c.receive(50*ms, ack(1).sack(at(1), at(2)))
-	c.expect(80*ms, segment(0))
+	c.expect(80*ms, segment(0).with(CWR))
 	c.receive(90*ms, ack(at(2)))
-	c.expect(120*ms, segment(2).with(CWR))
+	c.expect(120*ms, segment(2))
+	c.counted(TimedOut, 0)
+}
+
+func TestLoneSegmentIsRepairedOnThePacingClockIfAcksArePrompt(t *testing.T) {
+	for firstAck, want := range map[time.Duration]time.Duration{10 * ms: 140 * ms, 50 * ms: 350 * ms} {
+		c := established(t, withFixedWindow(0.25))
+		c.write(mss)
+		c.expect(0, segment(0))
+		c.receive(firstAck, ack(at(1)))
+		c.waitUntil(100 * ms)
+		c.write(mss)
+		c.expect(100*ms, segment(1))
+		repairedAt, _ := c.next()
+		assert.Equal(t, want, repairedAt, "the first ACK took %v", firstAck)
+	}
+}
+
+func TestWithoutECNAThirdSegmentRevealsTwoLosses(t *testing.T) {
+	c := established(t, withFixedWindow(0.25))
+	c.ecn = ecn{}
+	c.write(9 * mss)
+	c.expect(0, segment(0))
+	c.expect(40*ms, segment(1))
+	c.expect(80*ms, segment(2))
+	c.receive(90*ms, ack(1).sack(at(2), at(3)))
+	c.expect(120*ms, segment(0))
 	c.counted(TimedOut, 0)
 }
 

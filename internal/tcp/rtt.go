@@ -28,7 +28,23 @@ type roundTrip struct {
 	// latest and typical leave that time out, as the pacer must.
 	latest, typical time.Duration
 	least           recentMinimum
+	// queue is how far the latest sample was above the least.
+	queue time.Duration
+	// unheld is the latest sample, less the timer of a receiver that is known
+	// to hold ACKs. Unlike latest, it follows a queue of any length.
+	unheld time.Duration
+
+	marked   bool // the latest sample came with a mark
+	loneAcks ackHabit
 }
+
+// ackHabit is how the receiver last answered a segment that came alone.
+type ackHabit uint8
+
+const (
+	acksAtOnce ackHabit = iota + 1
+	holdsAcks
+)
 
 // guess takes the handshake's round trip, until data has been timed.
 func (r *roundTrip) guess(now pacing.Time, sample time.Duration) {
@@ -41,7 +57,7 @@ func (r *roundTrip) guess(now pacing.Time, sample time.Duration) {
 func (r *roundTrip) update(now pacing.Time, sample, onPath time.Duration) {
 	r.latest = onPath
 	if r.known && !r.provisional {
-		r.typical += (onPath - r.typical) / 8
+		r.follow(onPath)
 		r.variation += ((r.smoothed - sample).Abs() - r.variation) / 4
 		r.smoothed += (sample - r.smoothed) / 8
 	} else {
@@ -49,6 +65,17 @@ func (r *roundTrip) update(now pacing.Time, sample, onPath time.Duration) {
 	}
 	r.known, r.provisional = true, false
 	r.least.add(now, onPath)
+}
+
+// follow moves the typical round trip. It rises slowly, or a burst of queue
+// would slow a small window twice over, by W and by R. It falls fast once that
+// queue has gone, as the next sample may be seconds away.
+func (r *roundTrip) follow(sample time.Duration) {
+	if sample < r.typical/3 {
+		r.typical = (r.typical + sample) / 2
+	} else {
+		r.typical += min(sample-r.typical, max(r.typical, time.Millisecond)) / 16
+	}
 }
 
 // forDelay returns the R of d = (s/W - 1)R. It is never zero, whatever the
@@ -88,12 +115,27 @@ func (c *Conn) sampleRTT(now pacing.Time, seg *Segment, f *feedback) {
 	r := &c.rtt
 	sample := now.Sub(f.newest.sentAt)
 	onPath := sample
-	if r.known && c.mayHaveBeenHeld(f, sample) {
+	late := r.known && c.mayHaveBeenHeld(f, sample)
+	if late {
 		// A path that has grown longer looks the same. Unless it did so by more
 		// than any timer explains, that shows only once two segments are in flight.
 		onPath = max(min(r.typical, sample-ackDelay), r.least.value, sample-longestAckTimer)
 	}
 	r.update(now, sample, onPath)
+	r.queue = sample - r.least.value
+	if late && r.queue >= ackDelay {
+		r.queue -= ackDelay
+	}
+	switch {
+	case late && !f.marked && !r.marked: // marks would point to a queue instead
+		r.loneAcks = holdsAcks
+	case !late && f.segments == 1 && f.newest.end == f.ack && c.board.len() == 0:
+		r.loneAcks = acksAtOnce
+	}
+	r.unheld, r.marked = sample, f.marked
+	if r.loneAcks == holdsAcks {
+		r.unheld = r.least.value + r.queue
+	}
 	c.rto.onSample()
 }
 

@@ -26,6 +26,7 @@ const (
 	DSACKReceived
 	MarkReceived // a segment arrived with CE
 	MarkEchoed   // a segment arrived with ECE
+	RivalsFound  // the sender began to compete
 	eventCount
 )
 
@@ -69,6 +70,8 @@ type Info struct {
 	// Recovering is the signal that the sender is responding to, or zero.
 	Recovering     cc.Signal
 	ReorderingSeen bool
+	// Competing is whether the floor has been raised because of rivals.
+	Competing bool
 
 	RTT, RTTVariation, MinRTT time.Duration
 	RTO, PacingDelay          time.Duration
@@ -95,6 +98,7 @@ func (c *Conn) Info() Info {
 		Threshold:      c.congestion.threshold,
 		Recovering:     c.recovery.signal,
 		ReorderingSeen: c.rack.reorderingSeen,
+		Competing:      c.rivals.competing,
 		RTT:            c.rtt.smoothed,
 		RTTVariation:   c.rtt.variation,
 		MinRTT:         c.rtt.least.value,

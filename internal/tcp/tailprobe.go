@@ -34,7 +34,9 @@ func (c *Conn) armTailProbe(now pacing.Time) {
 	if c.rtt.known {
 		wait = max(2*c.rtt.smoothed+probeSlack, pacing.Interval(c.path.mss, c.congestion.window, c.rtt.forDelay()))
 	}
-	if c.board.len() == 1 {
+	// A small window asks for prompt ACKs. If it has been getting them, a lone
+	// segment that is overdue is lost, and not waiting for the peer's timer.
+	if c.board.len() == 1 && (!c.wantsPromptAck() || c.rtt.loneAcks != acksAtOnce) {
 		wait += longestAckTimer
 	}
 	if at := now.Add(wait); at < c.timers[retransmitTimer] {

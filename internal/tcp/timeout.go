@@ -44,7 +44,9 @@ func (c *Conn) currentRTO() time.Duration {
 	if c.standard() {
 		return rto
 	}
-	return min(max(rto, c.pacingDelay()), c.options.MaxRTO)
+	// A timeout may mean a full buffer, so this R includes whatever queue was last seen.
+	d := pacing.Delay(c.path.mss, c.congestion.window, max(c.rtt.forDelay(), c.rtt.unheld))
+	return min(max(rto, d), c.options.MaxRTO)
 }
 
 // pacingDelay is d for a whole segment.

@@ -29,7 +29,7 @@ func TestTimeoutsHalveTheWindowPastItsFloorSoTheWaitDoubles(t *testing.T) {
 	// The base RTO is 210 ms. At windows of 1/8, 1/16, ... d is 70, 150, 310, ... ms.
 	for _, wait := range []time.Duration{210, 210, 310, 630, 1270, 2550, 5110, 10230, 20470, 40950, 60000, 60000} {
 		now += wait * ms
-		c.expect(now, data(1, 100))
+		c.expect(now, data(1, 100).with(CWR))
 	}
 	c.hasWindow(1.0 / 8 / 4096)
 

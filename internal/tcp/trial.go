@@ -1,0 +1,111 @@
+package tcp
+
+import (
+	"time"
+
+	"github.com/subtcp/subtcp/cc"
+	"github.com/subtcp/subtcp/pacing"
+)
+
+// trial asks whether slowing down shortens the queue, in two steps:
+//
+//  1. Push: double the window on each ACK, up to two segments, until the RTT
+//     has risen by half.
+//  2. Ease: halve it, and hold it there.
+//
+// Our own kind make room for a flow that pushes, and if all ease together the
+// RTT halves. Either way, ACKs soon come unmarked or early. Rivals are pushed
+// down to their floor and no further, so the ACKs stay marked and late.
+//
+// A sender that is competing has done its pushing, and only eases.
+type trial struct {
+	step  trialStep
+	began pacing.Time // the present step
+	need  proof
+
+	// window is what the trial sends with, and before what the sender had.
+	window, before, segment cc.Window
+	// usualRTT is from before the push, and pushedRTT from its end.
+	usualRTT, pushedRTT time.Duration
+	// doubts counts those of the acks that were unmarked or early.
+	acks, doubts int
+}
+
+type trialStep uint8
+
+const (
+	pushing trialStep = iota + 1
+	easing
+)
+
+// proof is how long the ease must last, and for how many ACKs.
+type proof struct {
+	time time.Duration
+	acks int
+}
+
+// To begin competing takes more, as a crowd of small windows is slow to make room.
+var (
+	proofToCompete = proof{2500 * time.Millisecond, 48}
+	proofToStay    = proof{time.Second, 12}
+)
+
+const (
+	// A queue manager takes a moment to wind up, and never marks quite every
+	// packet. So many doubts are excused, and then one in excusedOneIn ACKs.
+	excusedDoubts, excusedOneIn = 6, 16
+	// longestStep ends a trial that has too few ACKs to go by.
+	longestStep = 2 * trialPeriod
+)
+
+type finding uint8
+
+const (
+	undecided finding = iota
+	rivalsPresent
+	rivalsAbsent
+)
+
+// trialToCompete pushes from twice the window, or twice the least if that is more.
+func trialToCompete(now pacing.Time, window, least, segment cc.Window, usualRTT time.Duration) trial {
+	return trial{
+		step: pushing, began: now, need: proofToCompete, usualRTT: usualRTT,
+		window: 2 * min(max(window, least), segment), before: window, segment: segment,
+	}
+}
+
+func trialToStay(now pacing.Time, window, segment cc.Window, rtt time.Duration) trial {
+	return trial{step: easing, began: now, need: proofToStay, pushedRTT: rtt, window: segment, before: window}
+}
+
+func (t *trial) running() bool { return t.step != 0 }
+
+func (t *trial) onAck(now pacing.Time, rtt time.Duration, marked bool) finding {
+	switch {
+	case now.Sub(t.began) > longestStep:
+		return rivalsAbsent
+	case t.step == easing:
+		return t.ease(now, rtt, marked)
+	case rtt < t.usualRTT*3/2 && t.window < 2*t.segment:
+		t.window = min(2*t.window, 2*t.segment)
+	default:
+		t.step, t.began, t.pushedRTT, t.window = easing, now, rtt, t.window/2
+	}
+	return undecided
+}
+
+func (t *trial) ease(now pacing.Time, rtt time.Duration, marked bool) finding {
+	if t.acks++; t.acks <= 2 {
+		t.pushedRTT = max(t.pushedRTT, rtt) // these left before the window was halved
+	}
+	if !marked || rtt < max(t.pushedRTT*5/8, t.usualRTT*15/16) {
+		t.doubts++
+	}
+	switch {
+	case t.doubts > excusedDoubts+t.acks/excusedOneIn:
+		return rivalsAbsent
+	case t.acks >= t.need.acks && now.Sub(t.began) >= t.need.time:
+		return rivalsPresent
+	}
+	return undecided
+}
