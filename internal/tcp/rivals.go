@@ -90,9 +90,11 @@ func (c *Conn) watchForRivals(now pacing.Time, f *feedback) {
 	}
 }
 
+// mayCompete needs marks to go by. L4S has a queue of its own, which a floor
+// would spoil for all.
 func (c *Conn) mayCompete() bool {
 	traits := &c.congestion.traits
-	return c.ecn.capable && !c.standard() && !c.config.NoCompeting && !traits.Background && !traits.WaitsForAck
+	return c.ecn.capable && !c.standard() && !c.config.NoCompeting && !c.usesL4S() && !traits.Background && !traits.WaitsForAck
 }
 
 func (c *Conn) considerTrial(now pacing.Time) {
