@@ -24,6 +24,8 @@ linters:
   settings:
     gocognit:
       min-complexity: 25
+    misspell:
+      ignore-rules: [ect] # ECN-capable transport
     nolintlint:
       require-explanation: true
       require-specific: true

@@ -99,6 +99,9 @@ type Ack struct {
 	// EndsRound is set once per round trip, or on every acknowledgement if
 	// segments are further apart than that.
 	EndsRound bool
+	// Spare is set if several segments in a row have met no queue, so that the
+	// path seems to have room to spare.
+	Spare bool
 	// MayGrow is false during a reduction, and while the application or the
 	// receiver keeps the sender from using the window that it has.
 	MayGrow bool

@@ -15,12 +15,12 @@ const (
 	// would otherwise lose to standard TCP on paths with room for both.
 	shortRTT = 6 * time.Millisecond
 
-	// The gain is whole from 1/wholeStepsFrom of a segment up, and never below
-	// 1/leastGain, or a flow that was cut too far would take long to catch up.
-	wholeStepsFrom = 3
+	// The gain is whole from wholeStepsFrom tenths of a segment up, and never
+	// below 1/leastGain, or a flow that was cut too far would take long to catch up.
+	wholeStepsFrom = 4
 	leastGain      = 16
 	// A queue longer than mildQueue calls for more than small corrections.
-	mildQueue = 2500 * time.Microsecond
+	mildQueue = 2250 * time.Microsecond
 )
 
 // Grow returns the window after ack under slow start and congestion avoidance,
@@ -32,7 +32,7 @@ const (
 // trip, and never by more than the standard's one segment. The curve has no
 // step, or the flows above the step would keep the link. It rises more slowly
 // than v, so that small flows gain on large ones even when, as under DCTCP, all
-// are cut by the same fraction.
+// are cut by the same fraction. With room to spare it is twice as steep.
 func Grow(ack Ack) Window {
 	switch {
 	case !ack.MayGrow:
@@ -40,7 +40,11 @@ func Grow(ack Ack) Window {
 	case ack.Window < ack.Threshold:
 		return min(ack.Window+Bytes(ack.Delivered), ack.Threshold)
 	}
-	return ack.Window + min(ack.soften(increase(ack)), Bytes(ack.MSS))
+	step := increase(ack)
+	if !ack.Spare {
+		step = ack.soften(step)
+	}
+	return ack.Window + min(step, Bytes(ack.MSS))
 }
 
 // increase is the whole step of congestion avoidance.
@@ -48,7 +52,11 @@ func increase(ack Ack) Window {
 	// The window grows by one segment for every cost bytes delivered.
 	segment, cost := Bytes(ack.MSS), ack.Window
 	if !ack.Standard && ack.Window < standardFrom*segment {
-		cost = max(cost, ack.onShortPath(costOfOneSegment*fourthRoot(ack.onShortPath(ack.Window), segment)), 1)
+		gentle := ack.onShortPath(costOfOneSegment * fourthRoot(ack.onShortPath(ack.Window), segment))
+		if ack.Spare {
+			gentle /= 2
+		}
+		cost = max(cost, gentle, 1)
 	}
 	return Bytes(ack.Delivered).Scale(int64(segment), int64(cost))
 }
@@ -64,9 +72,9 @@ func Shrink(event Congestion, cut Window) Window {
 	case Mark:
 		cut = event.soften(cut)
 	case Loss:
-		// A drop is dearer than a mark, so it takes its part of the rest as well.
+		// A drop is dearer than a mark, so it takes some of the rest as well.
 		part := event.soften(cut)
-		cut = part + event.soften(cut-part)
+		cut = part + event.soften(cut-part)/2
 	}
 	return event.Window - cut
 }
@@ -75,14 +83,14 @@ func Shrink(event Congestion, cut Window) Window {
 //
 // A flow of v segments acts on a signal 1/v round trips after it came. If all
 // flows took whole steps so late, the queue would swing between empty and long.
-// So the gain is (3v)², and rises with the square of the queue once that is
+// So the gain is (v/0.4)², and rises with the square of the queue once that is
 // long. From two segments up it is whole, however long the path.
 func (s State) soften(step Window) Window {
 	segment := Bytes(s.MSS)
 	if s.Standard || s.Window >= 2*segment {
 		return step
 	}
-	root := min(wholeStepsFrom*s.onShortPath(s.Window), segment)
+	root := min(s.onShortPath(s.Window).Scale(10, wholeStepsFrom), segment)
 	gain := max(root.Scale(int64(root), int64(segment)), s.Window-segment, segment/leastGain)
 	queue := int64(max(s.QueueDelay, mildQueue))
 	gain = gain.Scale(queue, int64(mildQueue)).Scale(queue, int64(mildQueue))

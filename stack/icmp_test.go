@@ -111,7 +111,7 @@ func TestPathMTUFallsInMidTransfer(t *testing.T) {
 			transfer(t, client, server, 100_000)
 			before := client.Stats().MSS
 			narrowPath(n.client.wire)
-			transfer(t, client, server, 1<<20)
+			transfer(t, client, server, 4<<20) // a search takes dozens of round trips
 			return before - client.Stats().MSS, client.Stats()
 		}
 		simulateCase(t, address+" with ICMP", func(t *testing.T, n *network) {

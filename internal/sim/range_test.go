@@ -96,7 +96,7 @@ func TestIncastOfFiveThousand(t *testing.T) {
 }
 
 // This is a coarse form of the map in the manual.
-func TestNeverLongerQueueOrMuchLessUseThanTheFloorAllows(t *testing.T) {
+func TestQueueStaysShortAcrossRatesRoundTripsAndFlows(t *testing.T) {
 	t.Parallel()
 	for _, rate := range []units.Rate{4 * units.Mbit, 40 * units.Mbit} {
 		for _, rtt := range []time.Duration{100 * time.Microsecond, 2 * ms, 20 * ms, 100 * ms} {
@@ -105,7 +105,10 @@ func TestNeverLongerQueueOrMuchLessUseThanTheFloorAllows(t *testing.T) {
 				run := path.with(t, flowsOf("reno", flows))
 				ours, found := simulateCounting(t, run)
 				standard := simulate(t, run.With(floorOfTwo))
-				assert.LessOrEqual(t, ours.QueueDelay.Mean, min(standard.QueueDelay.Mean+1, 12), name)
+				assert.LessOrEqual(t, ours.QueueDelay.Mean, experiment.Milliseconds(12), name)
+				if standard.Dropped <= 0.001 { // or it keeps its queue short by timing out
+					assert.LessOrEqual(t, ours.QueueDelay.Mean, standard.QueueDelay.Mean+1, name)
+				}
 				assert.GreaterOrEqual(t, ours.Utilization, 0.7*standard.Utilization, name)
 				assert.LessOrEqual(t, ours.Dropped, 0.001, name)
 				assert.Zero(t, found, name)

@@ -77,6 +77,7 @@ func (c *Conn) informController(now pacing.Time, f *feedback) {
 		State:     c.controllerState(now),
 		Delivered: f.bytes,
 		Marked:    f.markedBytes,
+		Spare:     c.rtt.unqueued >= spareAfter,
 		EndsRound: f.newest.order > g.roundEnd,
 		MayGrow:   ((!f.marked || stale) && !c.recovery.reducing() || c.growsThroughMarks()) && f.newest.start < c.usage.filledTo,
 	}

@@ -65,7 +65,7 @@ func (s *queueSpread) add(queue time.Duration) {
 // bounded reports whether the queue keeps near its mean, as it does when windows
 // limit it. A large crowd of ours sends blind, so its delays are spread nearly
 // exponentially, with a deviation of 0.74 of the mean. Trials would only hurt it.
-func (s *queueSpread) bounded() bool { return s.deviation <= s.mean*8/15 }
+func (s *queueSpread) bounded() bool { return s.deviation <= s.mean/2 }
 
 // watchForRivals has the last word on the window after an ACK.
 func (c *Conn) watchForRivals(now pacing.Time, f *feedback) {

@@ -12,6 +12,10 @@ const (
 	// be forgotten some time, as routes change.
 	leastRTTPeriod = 150 * time.Second
 
+	// A path has room to spare after spareAfter samples of at most noQueue. In
+	// a full one, even a large crowd finds the queue empty only now and then.
+	spareAfter, noQueue = 6, 400 * time.Microsecond
+
 	// shortestAckTimer is less than any receiver's delayed-ACK timer.
 	shortestAckTimer = 20 * time.Millisecond
 )
@@ -30,6 +34,8 @@ type roundTrip struct {
 	least           recentMinimum
 	// queue is how far the latest sample was above the least.
 	queue time.Duration
+	// unqueued counts the samples in a row that met next to none.
+	unqueued int
 	// unheld is the latest sample, less the timer of a receiver that is known
 	// to hold ACKs. Unlike latest, it follows a queue of any length.
 	unheld time.Duration
@@ -116,27 +122,36 @@ func (c *Conn) sampleRTT(now pacing.Time, seg *Segment, f *feedback) {
 	sample := now.Sub(f.newest.sentAt)
 	onPath := sample
 	late := r.known && c.mayHaveBeenHeld(f, sample)
-	if late {
+	// With a mark, a queue is the likelier cause, unless this receiver has shown otherwise.
+	if late && (!f.marked || r.loneAcks == holdsAcks) {
 		// A path that has grown longer looks the same. Unless it did so by more
 		// than any timer explains, that shows only once two segments are in flight.
 		onPath = max(min(r.typical, sample-ackDelay), r.least.value, sample-longestAckTimer)
 	}
 	r.update(now, sample, onPath)
+	r.observe(sample, late, f.marked, f.segments == 1 && f.newest.end == f.ack && c.board.len() == 0)
+	c.rto.onSample()
+}
+
+// observe notes what a sample says of the queue, and of the receiver.
+func (r *roundTrip) observe(sample time.Duration, late, marked, alone bool) {
 	r.queue = sample - r.least.value
 	if late && r.queue >= ackDelay {
 		r.queue -= ackDelay
 	}
 	switch {
-	case late && !f.marked && !r.marked: // marks would point to a queue instead
+	case late && !marked && !r.marked: // marks would point to a queue instead
 		r.loneAcks = holdsAcks
-	case !late && f.segments == 1 && f.newest.end == f.ack && c.board.len() == 0:
+	case !late && alone:
 		r.loneAcks = acksAtOnce
 	}
-	r.unheld, r.marked = sample, f.marked
+	if r.unqueued++; marked || r.queue > noQueue {
+		r.unqueued = 0
+	}
+	r.unheld, r.marked = sample, marked
 	if r.loneAcks == holdsAcks {
 		r.unheld = r.least.value + r.queue
 	}
-	c.rto.onSample()
 }
 
 // mayHaveBeenHeld reports whether the receiver's timer may have released this
