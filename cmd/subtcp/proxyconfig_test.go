@@ -45,10 +45,11 @@ func TestProxyConfigIsReadAsPeopleWriteIt(t *testing.T) {
 	t.Setenv(upstreamPasswordVariable, "from the environment")
 	f, err := proxySettings("--config", writeProxyConfig(t, "\ufeffNo_ECN: Yes\r\nCC: DCTCP\r\nmin window: 1/4\r\nLog-Format: JSON\r\n"+
 		"dial-timeout: 2 Min\r\nforward: 1 = 10.0.0.1:2\r\nsocks: alice@0.0.0.0:1080\r\nsocks-password-file: password\r\n"+
-		"upstream: SOCKS5://bob@[::1]:1080\r\nfwmark: 0x10\r\n\r\n"))
+		"upstream: SOCKS5://bob@[::1]:1080\r\nfwmark: 0x10\r\nno-compete: on\r\n\r\n"))
 	require.NoError(t, err)
 	c := f.config
 	assert.True(t, c.TCP.DisableECN)
+	assert.True(t, c.TCP.DisableCompeting)
 	assert.Equal(t, "dctcp", c.TCP.Controller().Traits().Name)
 	assert.Equal(t, 0.25, c.TCP.MinWindow)
 	assert.Equal(t, "json", f.logFormat)
