@@ -2,6 +2,7 @@ package main
 
 import (
 	"encoding/json"
+	"encoding/xml"
 	"os"
 	"strings"
 	"testing"
@@ -49,6 +50,18 @@ func TestSimWritesEveryOutput(t *testing.T) {
 	}
 }
 
+func TestSimSavesItsPlotsInADirectoryThatItMakes(t *testing.T) {
+	t.Chdir(t.TempDir())
+	assert.Contains(t, simulate(t, "", "sim --flows 1,2 --duration 100ms --svg plots"), "Virtual time")
+	for _, name := range []string{"plots/queue-mean.svg", "plots/queue-over-time.svg"} {
+		saved, err := os.ReadFile(name)
+		require.NoError(t, err)
+		var document struct{ XMLName xml.Name }
+		require.NoError(t, xml.Unmarshal(saved, &document), name)
+		assert.Equal(t, "svg", document.XMLName.Local, name)
+	}
+}
+
 func TestSimAndLabRefuseAWrongCallBeforeRunning(t *testing.T) {
 	for line, want := range map[string]string{
 		"sim --rate 40":             "did you mean 40Mbit?",
@@ -57,6 +70,8 @@ func TestSimAndLabRefuseAWrongCallBeforeRunning(t *testing.T) {
 		"sim --ecn false":           "as in --ecn=false",
 		"sim nonesuch.yaml":         "nonesuch.yaml: ",
 		"sim --csv nonesuch/a.csv":  "create its directory first",
+		"sim --svg nonesuch/plots":  "create its directory first",
+		"lab --svg main.go":         "name a directory",
 		"lab --acks lazy":           "--acks: ",
 		"lab --warmup 1min":         "--warmup: a run of 20s ends within its warm-up",
 		"lab --json --report - a b": "name one file",

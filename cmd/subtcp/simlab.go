@@ -43,6 +43,7 @@ func (m *measurement) bind(cmd *cobra.Command, moreControllers ...string) {
 	flags.BoolVar(&m.outputs.JSON, "json", false, "print one JSON document in place of the table")
 	flags.StringVar(&m.outputs.CSV, "csv", "", "write the figures to a CSV `file`; - is standard output")
 	flags.StringVar(&m.outputs.HTML, "report", "", "write a self-contained HTML `file` with plots")
+	flags.StringVar(&m.outputs.SVG, "svg", "", "write each plot as an SVG file in a `directory`")
 	flags.StringVar(&m.outputs.Pcap, "pcap", "", "capture the packets in a `file`; a sweep numbers one for each run")
 }
 

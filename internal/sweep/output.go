@@ -22,6 +22,8 @@ type Outputs struct {
 	JSON   bool
 	// CSV, HTML and Pcap are paths, or empty.
 	CSV, HTML, Pcap string
+	// SVG is a directory for the plots, or empty.
+	SVG string
 }
 
 func isStdout(path string) bool { return path == "-" || path == "/dev/stdout" }
@@ -35,6 +37,11 @@ func (o Outputs) Check(jobs []scenario.Job, inputs ...string) error {
 	for _, job := range jobs {
 		if trace := job.Run.Path.Trace; trace != nil {
 			inputs = append(inputs, trace.String())
+		}
+	}
+	if o.SVG != "" {
+		if err := report.CheckSVGDir(o.SVG); err != nil {
+			return err
 		}
 	}
 	taken := map[string]bool{"-": o.JSON}
@@ -113,6 +120,9 @@ func (o Outputs) write(r experiment.Report) error {
 	}
 	save(o.CSV, report.WriteCSV)
 	save(o.HTML, report.WriteHTML)
+	if o.SVG != "" {
+		errs = append(errs, report.WriteSVGs(o.SVG, r))
+	}
 	switch {
 	case o.JSON:
 		save("-", report.WriteJSON)
