@@ -7,7 +7,7 @@ import (
 )
 
 func TestFlagsAfterTheCommandAreTheCommands(t *testing.T) {
-	status, _, stderr := call(t, "run curl --cc nonesuch --help")
+	status, _, stderr := call(t, "run --no-compete curl --cc nonesuch --help")
 	assert.Equal(t, statusFailure, status)
 	assert.Equal(t, "subtcp: interrupted\n", stderr)
 }

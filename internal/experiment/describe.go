@@ -80,6 +80,7 @@ func (g *Group) describe() string {
 	}
 	tcp, duration := g.Kind.UsesTCP(), units.FormatDuration
 	add(tcp, "floor %.3g", g.floor())
+	add(tcp && g.NoCompeting && !g.IsLinux(), "never competes")
 	add(tcp && g.ECN, "ECN")
 	add(tcp && !g.ECN, "no ECN")
 	add(tcp && g.Acks != DelayedAcks, "%s ACKs", g.Acks)

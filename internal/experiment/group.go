@@ -73,8 +73,10 @@ type Group struct {
 	CC string
 	// MinWindow is the floor of the window, in segments.
 	MinWindow float64
-	ECN       bool
-	Acks      Acks
+	// NoCompeting keeps that floor even beside senders that stop at two segments.
+	NoCompeting bool
+	ECN         bool
+	Acks        Acks
 
 	// RTT is the flows' base round-trip time. If it is zero, they have the path's.
 	RTT Range

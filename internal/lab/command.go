@@ -26,6 +26,9 @@ func commandAt(path string) senderStarter {
 		g, index := flows[0].Group, flows[0].GroupIndex
 		cmd := exec.Command(path, "proxy", "--tun", stackDevice(index), "--net", s.network(index).String(),
 			"--cc", g.CC, "--min-window", strconv.FormatFloat(g.MinWindow, 'g', -1, 64), fmt.Sprint("--no-ecn=", !g.ECN))
+		if g.NoCompeting {
+			cmd.Args = append(cmd.Args, "--no-compete")
+		}
 		for _, f := range flows {
 			cmd.Args = append(cmd.Args, "--forward", entranceTo(f.target)+"="+f.target.String())
 		}

@@ -48,7 +48,9 @@ func (bed *testbed) addStack(s site, f experiment.Flow) (*stackHost, error) {
 	}
 	ours, err := stack.New(device, stack.Config{
 		Addresses: inNetwork(s.stackAddress(f.GroupIndex)),
-		TCP:       stack.TCPConfig{Controller: controller, MinWindow: f.Group.MinWindow, DisableECN: !f.Group.ECN},
+		TCP: stack.TCPConfig{
+			Controller: controller, MinWindow: f.Group.MinWindow, DisableCompeting: f.Group.NoCompeting, DisableECN: !f.Group.ECN,
+		},
 	})
 	if err != nil {
 		return nil, err

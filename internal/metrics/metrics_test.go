@@ -81,11 +81,13 @@ func scrape(t *testing.T, collector prometheus.Collector, names ...string) strin
 
 func TestOnlySendersAreSummedUp(t *testing.T) {
 	idle := sender(4, 10_000, 0)
-	idle.Unsent = 0
+	idle.Unsent, idle.Competing = 0, true
+	competing := sender(1, 3000, 0)
+	competing.Competing = true
 	page := scrape(t, newConnectionCollector(func() []stack.Connection {
-		return []stack.Connection{sender(1, 3000, 0), sender(2, 250, 0), sender(3, 500, 0), idle}
-	}), "subtcp_tcp_window_segments", "subtcp_tcp_senders_below_one_segment", "subtcp_tcp_unsent_bytes")
-	for _, want := range []string{`{stat="min"} 0.25`, `{stat="median"} 0.5`, `{stat="max"} 3`, "below_one_segment 2", "unsent_bytes 30"} {
+		return []stack.Connection{competing, sender(2, 250, 0), sender(3, 500, 0), idle}
+	}), "subtcp_tcp_window_segments", "subtcp_tcp_senders_below_one_segment", "subtcp_tcp_senders_competing", "subtcp_tcp_unsent_bytes")
+	for _, want := range []string{`{stat="min"} 0.25`, `{stat="median"} 0.5`, `{stat="max"} 3`, "below_one_segment 2", "competing 1", "unsent_bytes 30"} {
 		assert.Contains(t, page, want+"\n")
 	}
 }

@@ -60,7 +60,7 @@ func newLayout(runs []experiment.Result) *layout {
 // isContender reports whether d chooses a mechanism, and not the conditions it meets.
 func isContender(d dimension) bool {
 	key := d.key[strings.LastIndex(d.key, " ")+1:] // after the name of a group
-	return slices.Contains([]string{labelKey, "cc", "min-window", "ecn", "acks", "aqm", "traffic"}, key)
+	return slices.Contains([]string{labelKey, "cc", "min-window", "compete", "ecn", "acks", "aqm", "traffic"}, key)
 }
 
 // chooseX returns the index of the numeric dimension with the most values, or

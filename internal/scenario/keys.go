@@ -105,6 +105,14 @@ var keys = []*key{
 		usage:  "floor of the window in `segments`; 2 is standard TCP",
 		reader: segments(func(d *draft, v float64) { d.group.MinWindow = v }),
 	}, {
+		name: "compete", scope: ofGroup, kinds: tcpKinds, rival: "no-compete", fallback: "true",
+		usage:  "rise to the standard floor beside standard TCP; --compete=true,false compares",
+		reader: toggle(func(d *draft, v bool) { d.group.NoCompeting = !v }),
+	}, {
+		name: "no-compete", scope: ofGroup, kinds: tcpKinds, rival: "compete",
+		usage:  "the same as --compete=false",
+		reader: toggle(func(d *draft, v bool) { d.group.NoCompeting = v }),
+	}, {
 		name: "ecn", scope: ofGroup, kinds: tcpKinds, rival: "no-ecn", fallback: "true",
 		usage:  "use ECN; --ecn=true,false compares",
 		reader: toggle(func(d *draft, v bool) { d.group.ECN = v }),

@@ -86,7 +86,7 @@ func TestHelpShowsTheDefaultsThatAreInForce(t *testing.T) {
 
 func TestFileAndFlagsSetTheSameThings(t *testing.T) {
 	const line = "--rate=1.5GBIT --rtt=251us --buffer=20P --aqm=TailDrop --loss=1% --reorder=0.02 --reorder-delay=3ms " +
-		"--reverse-rate=10M --flows=7 --cc=DCTCP --min-window=1/4 --no-ecn=yes --acks=Lazy --kind=Transfers --size=1KiB " +
+		"--reverse-rate=10M --flows=7 --cc=DCTCP --min-window=1/4 --compete=no --no-ecn=yes --acks=Lazy --kind=Transfers --size=1KiB " +
 		"--pause=5ms --access-rate=2Mbit --reverse=on --dscp=AF11 --start=1s --ramp=0 --stop=3s --duration=4s --warmup=2s " +
 		"--seed=18446744073709551615 --repeats=3 --label=mine"
 	want := []Job{{Repeats: 3, Run: experiment.Run{
@@ -97,7 +97,7 @@ func TestFileAndFlagsSetTheSameThings(t *testing.T) {
 		},
 		Groups: []experiment.Group{{
 			Kind: experiment.Transfers, Flows: 7, CC: "dctcp", MinWindow: 0.25, Acks: experiment.LazyAcks, AccessRate: 2 * units.Mbit,
-			Reverse: true, DSCP: 10, Start: time.Second, Stop: 3 * time.Second, Size: 1024, Pause: 5 * ms,
+			Reverse: true, DSCP: 10, Start: time.Second, Stop: 3 * time.Second, Size: 1024, Pause: 5 * ms, NoCompeting: true,
 		}},
 		Duration: 4 * time.Second, Warmup: 2 * time.Second, Seed: 1<<64 - 1,
 	}}}
@@ -142,13 +142,15 @@ func TestSweptValuesLieOnAnAxisOnlyIfTheirUnitsAgree(t *testing.T) {
 }
 
 func TestRivalKeysReplaceEachOther(t *testing.T) {
-	const text = "no-ecn: true\ngroups: [rtt: 10-30ms]"
+	const text = "no-ecn: true\nno-compete: true\ngroups: [rtt: 10-30ms]"
 	g := jobs(t, text, "")[0].Run.Groups[0]
 	assert.Equal(t, experiment.Range{Min: 10 * ms, Max: 30 * ms}, g.RTT)
 	assert.False(t, g.ECN)
-	g = jobs(t, text, "--rtt 5ms --ecn")[0].Run.Groups[0]
+	assert.True(t, g.NoCompeting)
+	g = jobs(t, text, "--rtt 5ms --ecn --compete")[0].Run.Groups[0]
 	assert.Zero(t, g.RTT)
 	assert.True(t, g.ECN)
+	assert.False(t, g.NoCompeting)
 }
 
 func TestWarmupFitsAShortRun(t *testing.T) {

@@ -58,16 +58,17 @@ func (s *simulation) newConnection(flow *experiment.Flow) *host {
 func (s *simulation) newHost(flow *experiment.Flow, controller cc.Factory) *host {
 	g := flow.Group
 	h := &host{sim: s, flow: flow, config: tcp.Config{
-		ISS:        seqnum.Value(s.random.Uint32()),
-		Seed:       s.random.Uint64(),
-		MSS:        link.MTU - header.IPv4MinimumSize - header.TCPMinimumSize,
-		SafeMSS:    tcp.SafeMSSv4,
-		Controller: controller,
-		MinWindow:  g.MinWindow,
-		NoECN:      !g.ECN,
-		LazyAcks:   g.Acks == experiment.LazyAcks,
-		EagerAcks:  g.Acks == experiment.ImmediateAcks,
-		Recorder:   s.record,
+		ISS:         seqnum.Value(s.random.Uint32()),
+		Seed:        s.random.Uint64(),
+		MSS:         link.MTU - header.IPv4MinimumSize - header.TCPMinimumSize,
+		SafeMSS:     tcp.SafeMSSv4,
+		Controller:  controller,
+		MinWindow:   g.MinWindow,
+		NoCompeting: g.NoCompeting,
+		NoECN:       !g.ECN,
+		LazyAcks:    g.Acks == experiment.LazyAcks,
+		EagerAcks:   g.Acks == experiment.ImmediateAcks,
+		Recorder:    s.record,
 	}}
 	h.alarm = newAlarm(h.serve)
 	return h

@@ -100,6 +100,15 @@ func TestFlowsSendOnlyBetweenTheirStartAndStop(t *testing.T) {
 	assert.Equal(t, []bool{false, true, false}, []bool{window[100] > 0, window[480] > 0, window[860] > 0})
 }
 
+func TestGroupThatMayNotCompeteYieldsToStandardTCP(t *testing.T) {
+	share := func(noCompeting bool) float64 {
+		run := brief(func(g *group) { g.Flows, g.NoCompeting = 6, noCompeting }, func(g *group) { g.Flows, g.MinWindow = 6, 2 })
+		run.Duration, run.Warmup = 12*time.Second, 8*time.Second
+		return simulate(t, run).Groups[0].Share
+	}
+	assert.Less(t, share(true), share(false)/2)
+}
+
 func TestAccessLinkLimitsItsFlow(t *testing.T) {
 	assert.InDelta(t, 0.25, simulate(t, brief(func(g *group) { g.AccessRate = 10 * units.Mbit })).Utilization, 0.01)
 }

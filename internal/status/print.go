@@ -52,6 +52,7 @@ var columns = []struct {
 	{"Remote", func(c Connection) any { return c.Remote }},
 	{"CC", func(c Connection) any { return c.Controller }},
 	{"ECN", feedback},
+	{"Competing", func(c Connection) any { return yesOrNo(c.Competing) }},
 	{"Window", func(c Connection) any { return figure(c.Window) }},
 	{"RTT/ms", func(c Connection) any { return figure(float64(c.RTT)) }},
 	{"Pacing/ms", func(c Connection) any { return figure(float64(c.PacingDelay)) }},
@@ -110,6 +111,13 @@ func feedback(c Connection) any {
 		return "classic"
 	}
 	return "off"
+}
+
+func yesOrNo(condition bool) string {
+	if condition {
+		return "yes"
+	}
+	return "no"
 }
 
 // figure gives three significant digits, as a window may be 0.001 or 1000.

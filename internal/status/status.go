@@ -46,6 +46,7 @@ type Connection struct {
 	MinRTT      milliseconds   `json:"min_rtt_ms"`
 	RTO         milliseconds   `json:"rto_ms"`
 	PacingDelay milliseconds   `json:"pacing_delay_ms"`
+	Competing   bool           `json:"competing"`
 
 	InFlight         int    `json:"in_flight_bytes"`
 	Unsent           int    `json:"unsent_bytes"`
@@ -74,7 +75,7 @@ func Describe(connections []stack.Connection) []Connection {
 			ECN: c.ECN, AccurateECN: c.AccurateECN, SACK: c.SACK, Timestamps: c.Timestamps,
 			MSS: c.MSS, Window: c.Window.Segments(max(c.MSS, 1)),
 			RTT: inMilliseconds(c.RTT), MinRTT: inMilliseconds(c.MinRTT),
-			RTO: inMilliseconds(c.RTO), PacingDelay: inMilliseconds(c.PacingDelay),
+			RTO: inMilliseconds(c.RTO), PacingDelay: inMilliseconds(c.PacingDelay), Competing: c.Competing,
 			InFlight: c.InFlight, Unsent: c.Unsent, BytesAcked: c.BytesAcked, BytesReceived: c.BytesReceived,
 			SegmentsSent: c.SegmentsSent, SegmentsReceived: c.SegmentsReceived,
 			MarksEchoed: c.MarksEchoed, MarksReceived: c.MarksReceived,
