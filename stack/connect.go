@@ -121,7 +121,7 @@ func (p *protocol) evictTimeWait(route *netstack.Route, id netstack.TransportEnd
 		return nil
 	}
 	holder.conn.Dismiss()
-	holder.releaseClaims()
+	holder.changeState() // here, as the stack may close before the timer fires
 	// The rest of its closing calls waiters, which our caller's lock forbids.
 	holder.timer.Set(p.clock.now())
 	return new(holder.conn.SuccessorISS())
