@@ -45,6 +45,10 @@ func (k Kind) UsesTCP() bool { return k != UDP && k != Probe }
 // ProbeSize is the size of a probe's IP packet.
 const ProbeSize = 64 * units.Byte
 
+// TimeWait is how long our TCP stays in TIME-WAIT during a run. It soon frees
+// the ports and memory of short transfers, and yet leaves time for the last ACK.
+const TimeWait = 10 * time.Millisecond
+
 // Acks is how a receiver acknowledges.
 type Acks string
 

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
-	"time"
 
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
@@ -18,9 +17,6 @@ import (
 	"github.com/subtcp/subtcp/stack"
 	"github.com/subtcp/subtcp/tun"
 )
-
-// timeWait frees the ports of short transfers, and yet leaves time for the last ACK.
-const timeWait = 10 * time.Millisecond
 
 // stackHost is our TCP in this process, behind a TUN device of its own.
 type stackHost struct{ stack *stack.Stack }
@@ -56,7 +52,7 @@ func (bed *testbed) addStack(s site, f experiment.Flow) (*stackHost, error) {
 		return nil, err
 	}
 	bed.onClose(func() { _ = ours.Close() })
-	if err := ours.Netstack().SetTransportProtocolOption(header.TCPProtocolNumber, new(tcpip.TCPTimeWaitTimeoutOption(timeWait))); err != nil {
+	if err := ours.Netstack().SetTransportProtocolOption(header.TCPProtocolNumber, new(tcpip.TCPTimeWaitTimeoutOption(experiment.TimeWait))); err != nil {
 		return nil, fmt.Errorf("shorten TIME-WAIT: %v", err)
 	}
 	host := &stackHost{ours}

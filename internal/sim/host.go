@@ -35,11 +35,10 @@ type host struct {
 	onClosed func()
 }
 
-// options are TCP's defaults, except that nothing lingers in TIME-WAIT: no
-// four-tuple is ever used again.
+// options are TCP's defaults, except for a short TIME-WAIT.
 var options = func() tcp.Options {
 	o := tcp.DefaultOptions()
-	o.TimeWaitTimeout = 0
+	o.TimeWaitTimeout = experiment.TimeWait
 	return o
 }()
 

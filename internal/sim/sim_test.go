@@ -85,6 +85,37 @@ func TestTransferIsTimedFromItsSynToItsLastByte(t *testing.T) {
 	assert.InEpsilon(t, 1000/13.6, g.Timed, 0.25)
 }
 
+// closingOf runs short transfers, and counts the FINs and resets that arrive.
+func closingOf(t *testing.T, loss units.Fraction) (result experiment.Result, fins, resets float64) {
+	t.Helper()
+	run := brief(func(g *group) { g.Kind, g.Size, g.Pause, g.Stop = experiment.Transfers, 1000, 10*ms, 10*time.Second })
+	run.Duration, run.Warmup, run.Path.Loss = time.Minute, 0, loss
+	run.Tap = func(_ time.Duration, packet []byte) error {
+		switch flags := header.TCP(header.IPv4(packet).Payload()).Flags(); {
+		case flags.Contains(header.TCPFlagFin):
+			fins++
+		case flags.Contains(header.TCPFlagRst):
+			resets++
+		}
+		return nil
+	}
+	return simulate(t, run), fins, resets
+}
+
+func TestTransfersCloseWithoutTimeouts(t *testing.T) {
+	result, fins, resets := closingOf(t, 0)
+	assert.Greater(t, result.Groups[0].Timed, 100.0)
+	assert.InDelta(t, 2*result.Groups[0].Timed, fins, 0)
+	assert.Zero(t, resets)
+	assert.Zero(t, result.Timeouts)
+}
+
+func TestFinWhoseAckWasLostIsResentOnceAndReset(t *testing.T) {
+	result, fins, resets := closingOf(t, 0.05)
+	assert.Positive(t, resets)
+	assert.Less(t, fins, 2.2*result.Groups[0].Timed)
+}
+
 func TestIncastRoundLastsUntilEverySenderIsDone(t *testing.T) {
 	run := brief(func(g *group) { g.Kind, g.Flows, g.Size, g.Pause = experiment.Incast, 10, 1448, 50*ms })
 	run.Path.AQM = aqm.TailDrop{}
