@@ -1,9 +1,7 @@
 package metrics
 
 import (
-	"net/netip"
 	"slices"
-	"sync"
 
 	"github.com/prometheus/client_golang/prometheus"
 
@@ -17,9 +15,6 @@ func describe(name, help string, labels ...string) *prometheus.Desc {
 var (
 	byState = describe("connections", "Connections in each state.", "state")
 	states  = []string{"SYN-SENT", "SYN-RECEIVED", "ESTABLISHED", "FIN-WAIT-1", "FIN-WAIT-2", "CLOSE-WAIT", "CLOSING", "LAST-ACK", "TIME-WAIT"}
-
-	marksEchoed   = describe("marks_echoed_total", "ACKs that told of a CE mark, up to the last scrape of each connection's life.")
-	marksReceived = describe("marks_received_total", "Segments that came with a CE mark, up to the last scrape of each connection's life.")
 )
 
 // measure is a figure that each sender has.
@@ -57,37 +52,23 @@ func oneIf(condition bool) float64 {
 // connectionCollector sums up the connections at each scrape.
 type connectionCollector struct {
 	list func() []stack.Connection
-
-	mu sync.Mutex
-	// The stack keeps marks only by connection, so the total grows by what each
-	// has gained since the last scrape. Guarded by mu.
-	total marks
-	seen  map[[2]netip.AddrPort]marks
 }
-
-type marks struct{ echoed, received uint64 }
 
 func newConnectionCollector(list func() []stack.Connection) prometheus.Collector {
 	return &connectionCollector{list: list}
 }
 
 func (*connectionCollector) Describe(out chan<- *prometheus.Desc) {
-	for _, m := range slices.Concat(sums, spreads, []measure{{desc: byState}, {desc: marksEchoed}, {desc: marksReceived}}) {
+	for _, m := range slices.Concat(sums, spreads, []measure{{desc: byState}}) {
 		out <- m.desc
 	}
 }
 
 func (c *connectionCollector) Collect(out chan<- prometheus.Metric) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
 	gauge := func(desc *prometheus.Desc, value float64, labels ...string) {
 		out <- prometheus.MustNewConstMetric(desc, prometheus.GaugeValue, value, labels...)
 	}
 	connections := c.list()
-	c.countMarks(connections)
-	out <- prometheus.MustNewConstMetric(marksEchoed, prometheus.CounterValue, float64(c.total.echoed))
-	out <- prometheus.MustNewConstMetric(marksReceived, prometheus.CounterValue, float64(c.total.received))
-
 	inState := map[string]float64{}
 	for _, connection := range connections {
 		inState[connection.State]++
@@ -121,19 +102,4 @@ func (m measure) over(senders []stack.Connection) []float64 {
 		values[i] = m.of(sender.Stats)
 	}
 	return values
-}
-
-func (c *connectionCollector) countMarks(connections []stack.Connection) {
-	seen := map[[2]netip.AddrPort]marks{}
-	for _, connection := range connections {
-		key, now := [2]netip.AddrPort{connection.Local, connection.Remote}, marks{connection.MarksEchoed, connection.MarksReceived}
-		before := c.seen[key]
-		if now.echoed < before.echoed || now.received < before.received {
-			before = marks{} // a new connection between the same ports
-		}
-		c.total.echoed += now.echoed - before.echoed
-		c.total.received += now.received - before.received
-		seen[key] = now
-	}
-	c.seen = seen
 }

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/prometheus/client_golang/prometheus"
+	"gvisor.dev/gvisor/pkg/tcpip/header"
 
 	"github.com/subtcp/subtcp/stack"
 )
@@ -34,6 +35,11 @@ func counters(config Config) (all []prometheus.Collector) {
 	return all
 }
 
+// markCounter is our TCP within a netstack, whose own statistics have no marks.
+type markCounter interface {
+	Marks() (echoed, received uint64)
+}
+
 func stackCounters(s *stack.Stack) (all []Counter) {
 	one := func(name, help string, value func() uint64) { all = append(all, Counter{name, help, nil, value}) }
 	type values map[string]func() uint64
@@ -56,6 +62,9 @@ func stackCounters(s *stack.Stack) (all []Counter) {
 		"closed": tcp.EstablishedClosed.Value, "reset": tcp.EstablishedResets.Value,
 		"timeout": tcp.EstablishedTimedout.Value, "handshake": tcp.FailedConnectionAttempts.Value,
 	})
+	ours := s.Netstack().TransportProtocolInstance(header.TCPProtocolNumber).(markCounter)
+	one("tcp_marks_echoed", "ACKs that told of a CE mark.", func() uint64 { echoed, _ := ours.Marks(); return echoed })
+	one("tcp_marks_received", "Segments that came with a CE mark.", func() uint64 { _, received := ours.Marks(); return received })
 	one("tcp_retransmissions", "Segments sent again.", tcp.Retransmits.Value)
 	one("tcp_timeouts", "Expiries of the retransmission timer.", tcp.Timeouts.Value)
 	one("tcp_invalid_segments", "Segments dropped as malformed.", tcp.InvalidSegmentsReceived.Value)

@@ -3,8 +3,10 @@ package metrics
 import (
 	"bytes"
 	"io"
+	"net"
 	"net/http"
 	"net/netip"
+	"strings"
 	"testing"
 	"time"
 
@@ -14,7 +16,11 @@ import (
 	"github.com/prometheus/common/expfmt"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+	"gvisor.dev/gvisor/pkg/tcpip"
+	"gvisor.dev/gvisor/pkg/tcpip/header"
 	"gvisor.dev/gvisor/pkg/tcpip/link/channel"
+	"gvisor.dev/gvisor/pkg/tcpip/link/pipe"
+	netstack "gvisor.dev/gvisor/pkg/tcpip/stack"
 
 	"github.com/subtcp/subtcp/cc"
 	"github.com/subtcp/subtcp/internal/relay"
@@ -66,9 +72,9 @@ func TestScrapeShowsTheStackAndWhatItIsGiven(t *testing.T) {
 	assert.ErrorContains(t, err, "choose a free port")
 }
 
-func sender(port uint16, windowBytes int, marks uint64) stack.Connection {
-	return stack.Connection{Local: netip.AddrPortFrom(netip.IPv6Loopback(), port), Stats: stack.Stats{
-		State: "ESTABLISHED", MSS: 1000, Window: cc.Bytes(windowBytes), RTT: time.Millisecond, Unsent: 10, MarksEchoed: marks,
+func sender(windowBytes int) stack.Connection {
+	return stack.Connection{Stats: stack.Stats{
+		State: "ESTABLISHED", MSS: 1000, Window: cc.Bytes(windowBytes), RTT: time.Millisecond, Unsent: 10,
 	}}
 }
 
@@ -80,33 +86,73 @@ func scrape(t *testing.T, collector prometheus.Collector, names ...string) strin
 }
 
 func TestOnlySendersAreSummedUp(t *testing.T) {
-	idle := sender(4, 10_000, 0)
+	idle := sender(10_000)
 	idle.Unsent, idle.Competing = 0, true
-	competing := sender(1, 3000, 0)
+	competing := sender(3000)
 	competing.Competing = true
 	page := scrape(t, newConnectionCollector(func() []stack.Connection {
-		return []stack.Connection{competing, sender(2, 250, 0), sender(3, 500, 0), idle}
+		return []stack.Connection{competing, sender(250), sender(500), idle}
 	}), "subtcp_tcp_window_segments", "subtcp_tcp_senders_below_one_segment", "subtcp_tcp_senders_competing", "subtcp_tcp_unsent_bytes")
 	for _, want := range []string{`{stat="min"} 0.25`, `{stat="median"} 0.5`, `{stat="max"} 3`, "below_one_segment 2", "competing 1", "unsent_bytes 30"} {
 		assert.Contains(t, page, want+"\n")
 	}
 }
 
-func TestMarksNeverFall(t *testing.T) {
-	var now []stack.Connection
-	collector := newConnectionCollector(func() []stack.Connection { return now })
-	for _, step := range []struct {
-		connections []stack.Connection
-		want        string
-	}{
-		{[]stack.Connection{sender(1, 1, 5), sender(2, 1, 5)}, "10"},
-		{[]stack.Connection{sender(1, 1, 8)}, "13"},
-		{[]stack.Connection{sender(1, 1, 2)}, "15"},
-		{nil, "15"},
-	} {
-		now = step.connections
-		assert.Contains(t, scrape(t, collector, "subtcp_tcp_marks_echoed_total"), "_total "+step.want+"\n")
+// markingDevice sets CE in every ECN-capable packet that it sends.
+type markingDevice struct{ *pipe.Endpoint }
+
+func (d markingDevice) WritePackets(packets netstack.PacketBufferList) (int, tcpip.Error) {
+	for _, packet := range packets.AsSlice() {
+		ip := header.IPv4(packet.NetworkHeader().Slice())
+		if class, _ := ip.TOS(); tcp.Codepoint(class) != tcp.NotECT {
+			ip.SetTOS(uint8(tcp.CE), 0)
+			ip.SetChecksum(0)
+			ip.SetChecksum(^ip.CalculateChecksum())
+		}
 	}
+	return d.Endpoint.WritePackets(packets)
+}
+
+func TestMarksOutliveAConnectionThatWasNeverScraped(t *testing.T) {
+	start := func(device netstack.LinkEndpoint, address string) *stack.Stack {
+		s, err := stack.New(device, stack.Config{Addresses: []netip.Prefix{netip.MustParsePrefix(address)}})
+		require.NoError(t, err)
+		t.Cleanup(func() { _ = s.Close() })
+		return s
+	}
+	near, far := pipe.New("", "", 1500)
+	client, server := start(markingDevice{near}, "10.0.0.1/24"), start(far, "10.0.0.2/24")
+	listener, err := server.Listen("tcp", ":80")
+	require.NoError(t, err)
+	dialled, err := client.DialContext(t.Context(), "tcp", "10.0.0.2:80")
+	require.NoError(t, err)
+	accepted, err := listener.Accept()
+	require.NoError(t, err)
+	for _, way := range [][2]net.Conn{{dialled, accepted}, {accepted, dialled}} {
+		_, err = way[0].Write([]byte{1})
+		require.NoError(t, err)
+		_, err = way[1].Read([]byte{0})
+		require.NoError(t, err)
+	}
+	require.NoError(t, dialled.(*stack.Conn).SetLinger(0))
+	require.NoError(t, dialled.Close())
+	_, err = accepted.Read([]byte{0})
+	require.Error(t, err)
+
+	marks := func(s *stack.Stack) map[string]uint64 {
+		require.Empty(t, s.Connections())
+		found := map[string]uint64{}
+		for _, c := range stackCounters(s) {
+			if way, ok := strings.CutPrefix(c.Name, "tcp_marks_"); ok {
+				found[way] = c.Value()
+			}
+		}
+		return found
+	}
+	echoed := dialled.(*stack.Conn).Stats().MarksEchoed
+	assert.Positive(t, echoed)
+	assert.Equal(t, map[string]uint64{"echoed": echoed, "received": 0}, marks(client))
+	assert.Equal(t, map[string]uint64{"echoed": 0, "received": 1}, marks(server))
 }
 
 func TestEveryStateHasASeries(t *testing.T) {
