@@ -8,6 +8,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/subtcp/subtcp/internal/experiment"
 	"github.com/subtcp/subtcp/internal/fluid"
 	"github.com/subtcp/subtcp/internal/sizing"
 )
@@ -27,7 +28,7 @@ func TestSizeLaysOutTheReferencePath(t *testing.T) {
 	assert.Zero(t, status)
 	assert.Empty(t, stderr)
 	assert.Regexp(t, `Standing queue +88.41 packets \(26.84 ms\)`, stdout)
-	assert.Contains(t, stdout, "--aqm gsp:threshold=2ms,interval=4ms,tau=20ms\n")
+	assert.Contains(t, stdout, "--aqm gsp:threshold=2ms,interval=8ms,tau=40ms\n")
 	assert.Contains(t, stdout, "the model does not hold here")
 	for line := range strings.SplitSeq(stdout, "\n") {
 		assert.LessOrEqual(t, len(line), 80, line)
@@ -75,4 +76,12 @@ func TestSizeRefusesImpossibleValuesWithTheFix(t *testing.T) {
 		assert.Regexp(t, `^subtcp: .*\n$`, stderr, flags)
 		assert.Contains(t, stderr, want, flags)
 	}
+}
+
+func TestAdvisedGSPKeepsTheLinkFullWithALongThreshold(t *testing.T) {
+	const path = "--rate 10Mbit --rtt 50ms --flows 1 --buffer 80ms"
+	advice := sizeAnswer(t, path).GSP.AQM
+	var report experiment.Report
+	require.NoError(t, json.Unmarshal([]byte(simulate(t, "", "sim --json --duration 30s "+path+" --aqm "+advice)), &report))
+	assert.Greater(t, report.Runs[0].Utilization, 0.98, advice)
 }

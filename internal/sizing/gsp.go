@@ -30,8 +30,11 @@ func (q Question) gsp() GSP {
 	// §4.1 suggests half the buffer. More than one round trip is only delay,
 	// since that much keeps the link full even if all the flows halve at once.
 	threshold := threeDigits(min(rtt, q.Buffer.TimeAt(q.Rate)/2))
-	interval := threeDigits(2 * max(q.RTT.Max, frame)) // §4.1
-	tau := 5 * interval                                // §4.2
+
+	// §4.1 suggests two round trips, for a signal to take effect. One is sent
+	// only above the threshold, so its round trip includes that much queue.
+	interval := threeDigits(2 * (max(q.RTT.Max, frame) + threshold))
+	tau := 5 * interval // §4.2
 
 	// The draft gives only the order of the least threshold, pipe/N (§1). When
 	// one of N flows halves it takes away (pipe + T)/2N, which T must cover.

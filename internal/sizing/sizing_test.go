@@ -93,13 +93,13 @@ func TestECNCaveats(t *testing.T) {
 
 func TestGSPSettings(t *testing.T) {
 	crowded := reference(48).gsp()
-	assert.Equal(t, "gsp:threshold=2ms,interval=4ms,tau=20ms", crowded.AQM)
+	assert.Equal(t, "gsp:threshold=2ms,interval=8ms,tau=40ms", crowded.AQM)
 	assert.True(t, crowded.NeedsAdaptation)
 	assert.Contains(t, joined(crowded.Caveats), "No setting")
 
 	q := ask(100*units.Mbit, 50*ms, 80*ms, 4)
 	q.Buffer = units.QueueTime(30 * ms)
-	assert.Equal(t, "gsp:threshold=15ms,interval=160ms,tau=800ms", q.gsp().AQM)
+	assert.Equal(t, "gsp:threshold=15ms,interval=190ms,tau=950ms", q.gsp().AQM)
 	assert.False(t, q.gsp().NeedsAdaptation)
 	assert.Empty(t, q.gsp().Caveats)
 	q.Flows = 1
