@@ -10,12 +10,12 @@ func TestShallowREDDesynchronizesTheFlows(t *testing.T) {
 	s := load(t, "red.yaml")
 	tailDrop, red := s.measure("tail drop", "10"), s.measure("RED", "red:min=15ms,max=45ms,p=2%", "10")
 	assert.Less(t, red.FlowsPerEvent, tailDrop.FlowsPerEvent/2)
-	assert.Less(t, red.Curves.FlightSwing, tailDrop.Curves.FlightSwing/1.5)
+	assert.Less(t, red.FlightSwing, tailDrop.FlightSwing/1.5)
 	assert.Less(t, red.QueueDelay.Max, tailDrop.QueueDelay.Max/2)
 	assert.Greater(t, red.Utilization, full)
 
-	assert.Less(t, s.measure("RED", "red:min=15ms,max=45ms,p=10%,curve=quadratic", "10").Curves.FlightSwing, tailDrop.Curves.FlightSwing/1.5)
-	assert.Greater(t, s.measure("RED", "red:min=15ms,max=45ms,p=10%", "10").Curves.FlightSwing, 1.5*red.Curves.FlightSwing, "a steep ramp does not")
+	assert.Less(t, s.measure("RED", "red:min=15ms,max=45ms,p=10%,curve=quadratic", "10").FlightSwing, tailDrop.FlightSwing/1.5)
+	assert.Greater(t, s.measure("RED", "red:min=15ms,max=45ms,p=10%", "10").FlightSwing, 1.5*red.FlightSwing, "a steep ramp does not")
 }
 
 func TestWREDFavoursItsClassesInOrder(t *testing.T) {

@@ -66,7 +66,7 @@ func (s shipped) measure(name ...string) experiment.Result {
 	result, err := sim.Run(s.t.Context(), s.find(name...), nil)
 	require.NoError(s.t, err)
 	s.t.Logf("%s: queue %.1f ms, link %.1f%% used, %.1f flows hit per event, flight swings by %.1f%%", strings.Join(name, ", "),
-		result.QueueDelay.Mean, 100*result.Utilization, result.FlowsPerEvent, 100*result.Curves.FlightSwing)
+		result.QueueDelay.Mean, 100*result.Utilization, result.FlowsPerEvent, 100*result.FlightSwing)
 	return result
 }
 

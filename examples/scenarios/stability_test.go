@@ -12,8 +12,8 @@ import (
 func TestPacketsOscillateWithTheLargerBuffer(t *testing.T) {
 	s := load(t, "stability.yaml", "--duration=8s", "--warmup=4s")
 	// Poisson arrivals alone would swing by 1.1%, at 7900 packets in a round trip.
-	assert.Less(t, s.measure("15p").Curves.FlightSwing, 0.03)
-	assert.Greater(t, s.measure("70p").Curves.FlightSwing, 0.05)
+	assert.Less(t, s.measure("15p").FlightSwing, 0.03)
+	assert.Greater(t, s.measure("70p").FlightSwing, 0.05)
 }
 
 func TestFluidModelOscillatesWithTheLargerBuffer(t *testing.T) {

@@ -77,9 +77,9 @@ func (q *queueRecorder) fill(result *Result) {
 	result.QueuePackets = q.occupancy.summary()
 	result.Utilization = q.utilization()
 	result.FlowsPerEvent = ratio(q.events.flowsHit, q.events.count)
+	result.FlightSwing = q.flight.swing(q.measured.to)
 
 	curves := &result.Curves
-	curves.FlightSwing = q.flight.swing(q.measured.to)
 	curves.Distribution = q.delays.distribution()
 	for _, part := range q.parts {
 		curves.Queue = append(curves.Queue, Band{part.count, milliseconds(part.least), milliseconds(part.mean()), milliseconds(part.most)})

@@ -104,7 +104,7 @@ func TestReportOfASilentRunIsValidJSON(t *testing.T) {
 		"queue_delay_ms": {"mean": 0, "p50": 0, "p99": 0, "max": 0},
 		"queue_packets": {"min": 0, "mean": 0, "max": 0},
 		"utilization": 0, "goodput_mbit": 0, "jain": 0, "marked": 0, "dropped": 0,
-		"timeouts": 0, "full_sized": 0, "flows_per_event": 0, "repeats": 1,
+		"timeouts": 0, "full_sized": 0, "flows_per_event": 0, "flight_swing": 0, "repeats": 1,
 		"settings": {"rate": "12.144Mbit", "rtt": "0s", "buffer": "4.554KB", "aqm": "taildrop", "duration": "20ms", "warmup": "10ms", "seed": 1},
 		"groups": [{"kind": "bulk", "cc": "reno", "flows": 4, "description": "floor 0.000977, ECN",
 			"goodput_mbit": 0, "share": 0, "jain": 0, "marked": 0, "dropped": 0, "flow_goodput_mbit": [0, 0, 0, 0]}]}]}`, string(document))
@@ -197,7 +197,7 @@ func TestFlightSwingSamplesEachRoundTrip(t *testing.T) {
 			}
 		}
 		l.Advance(at(run.Duration))
-		return recorder.Result().Curves.FlightSwing
+		return recorder.Result().FlightSwing
 	}
 	assert.InDelta(t, 0, swing(map[time.Duration]int{10 * ms: 1, 12 * ms: 1, 14 * ms: 1, 16 * ms: 1, 18 * ms: 1}), 1e-6)
 	assert.InDelta(t, 2, swing(map[time.Duration]int{0: 5, 14 * ms: 1, 20 * ms: 5}), 1e-6, "0, 0, 1, 0, 0")

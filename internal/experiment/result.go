@@ -105,6 +105,10 @@ type Figures struct {
 	// packet in one congestion event. An event ends when a round trip passes
 	// without either, so under constant pressure the whole run is one.
 	FlowsPerEvent float64 `json:"flows_per_event"`
+	// FlightSwing is how much the data in flight of all flows together varies from
+	// one base round trip to another: its standard deviation over its mean. It is
+	// large if the flows rise and fall in step.
+	FlightSwing float64 `json:"flight_swing"`
 }
 
 // Settings are those of a run that its groups share, as a user would write them.
@@ -191,10 +195,6 @@ type Curves struct {
 	Windows []WindowCurve
 	// Distribution is of the queue delay, in ascending order.
 	Distribution []Quantile
-	// FlightSwing is how much the data in flight of all flows together varies from
-	// one base round trip to another: its standard deviation over its mean. It is
-	// large if the flows rise and fall in step.
-	FlightSwing float64
 }
 
 // Band is the spread of the delays in one part of a run.

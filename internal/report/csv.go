@@ -91,6 +91,7 @@ func (r *record) runFigures(run *experiment.Result) {
 	add("queue_max_packets", peakQueue.of)
 	add("full_sized_fraction", func(f *figures) float64 { return f.FullSized })
 	add("flows_per_event", flowsPerEvent.of)
+	add("flight_swing_fraction", func(f *figures) float64 { return f.FlightSwing })
 	if run.Lateness != nil {
 		r.number("lateness_p99_ms", float64(run.Lateness.P99))
 	} else {

@@ -30,12 +30,14 @@ func csvRows(t *testing.T, r experiment.Report) (rows []map[string]string) {
 
 func TestCSVHasARowForEachRunAndGroup(t *testing.T) {
 	run := repeated(mixedRun())
+	run.FlightSwing = 0.125
 	rows := csvRows(t, sweepOf(run, numbers("rate", "Mbit/s", 10, 1000), names("aqm", "gsp:threshold=1ms,tau=5ms")))
 	require.Len(t, rows, 6)
 	assert.Subset(t, rows[3], map[string]string{
 		"run": "2", "sweep_rate_mbit_s": "1000", "sweep_aqm": "gsp:threshold=1ms,tau=5ms", "mode": "virtual", "rtt": "2ms",
 		"min_window_segments": "0.0009765625", "queue_delay_mean_ms": "2", "queue_delay_mean_ms_ci95": "0.25",
 		"group": "1", "group_label": "backups", "group_flows": "4", "group_time_p99_ms": "", "group_jain_ci95": "",
+		"flight_swing_fraction": "0.125",
 	})
 	echo, err := strconv.ParseFloat(rows[5]["group_time_p99_ms"], 64)
 	require.NoError(t, err)
