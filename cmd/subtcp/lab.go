@@ -1,16 +1,12 @@
 package main
 
 import (
-	"errors"
 	"fmt"
-	"os"
 
 	"github.com/spf13/cobra"
 
-	"github.com/subtcp/subtcp/internal/demo"
 	"github.com/subtcp/subtcp/internal/experiment"
 	"github.com/subtcp/subtcp/internal/lab"
-	"github.com/subtcp/subtcp/internal/netns"
 	"github.com/subtcp/subtcp/internal/sweep"
 )
 
@@ -30,16 +26,9 @@ user namespaces and /dev/net/tun are open to all. Runs take turns, in real time.
   sudo subtcp lab examples/scenarios/mixed-linux.yaml --pcap mixed.pcap`,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			// A child must start before the scenario is read, which may be from a pipe.
-			obstacle := lab.Check()
-			if errors.Is(obstacle, os.ErrPermission) {
-				switch status, err := netns.Reexec(cmd.Context()); {
-				case err == nil && status == 0:
-					return nil
-				case err == nil:
-					return demo.ChildError(status)
-				case !errors.Is(err, netns.ErrReexecuted):
-					obstacle = fmt.Errorf("%w; %w: run as root, or allow user namespaces", obstacle, err)
-				}
+			delegated, obstacle := lab.CheckOrDelegate(cmd.Context())
+			if delegated {
+				return obstacle
 			}
 			carryOut, err := m.prepare(cmd, args)
 			switch {

@@ -31,6 +31,14 @@ func TestLabRunsAPipedScenarioForAnOrdinaryUser(t *testing.T) {
 	}
 }
 
+func TestLabPassesOnItsChildsComplaintAndStatus(t *testing.T) {
+	testenv.Need(t, "the lab's testbed", lab.Check())
+	cmd := ordinaryUser(t, subtcp(t, "lab --acks lazy"))
+	output, _ := cmd.CombinedOutput()
+	assert.Equal(t, statusWrongCall, cmd.ProcessState.ExitCode())
+	assert.Regexp(t, `^subtcp: --acks: .*\n$`, string(output))
+}
+
 func TestLabWithoutPrivilegePointsToSim(t *testing.T) {
 	cmd := powerless(t, subtcp(t, "lab"))
 	output, _ := cmd.CombinedOutput()

@@ -18,7 +18,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/subtcp/subtcp/internal/child"
-	"github.com/subtcp/subtcp/internal/demo"
 )
 
 // Exit statuses.
@@ -94,9 +93,6 @@ func execute(ctx context.Context, root *cobra.Command) int {
 	cmd, err := root.ExecuteContextC(ctx)
 	if err == nil {
 		return 0
-	}
-	if status, ok := errors.AsType[demo.ChildError](err); ok {
-		return int(status)
 	}
 	message, status := strings.Join(strings.Fields(err.Error()), " "), statusFailure
 	switch exit, fromChild := errors.AsType[child.ExitError](err); {

@@ -7,16 +7,13 @@ package demo
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"io"
-	"os"
 	"time"
 
 	"github.com/subtcp/subtcp/cc"
 	"github.com/subtcp/subtcp/internal/experiment"
 	"github.com/subtcp/subtcp/internal/lab"
-	"github.com/subtcp/subtcp/internal/netns"
 	"github.com/subtcp/subtcp/internal/report"
 	"github.com/subtcp/subtcp/internal/sim"
 )
@@ -36,30 +33,16 @@ type Options struct {
 	Progress io.Writer
 }
 
-// ChildError is returned if the demo ran in a child process, which failed and
-// has said why. Its value is the exit status.
-type ChildError int
-
-func (e ChildError) Error() string { return fmt.Sprintf("the demo ended with status %d", int(e)) }
-
 // Run runs the demo on real packets if it can, and in virtual time otherwise.
 // If all that it lacks is privilege, it runs this program again in a user
 // namespace, and the child writes to the standard files.
 func Run(ctx context.Context, options Options) error {
-	obstacle := lab.Check()
-	if obstacle == nil {
+	delegated, obstacle := lab.CheckOrDelegate(ctx)
+	switch {
+	case delegated:
+		return obstacle
+	case obstacle == nil:
 		return onRealPackets(baseRun()).show(ctx, options)
-	}
-	if errors.Is(obstacle, os.ErrPermission) {
-		status, err := netns.Reexec(ctx)
-		switch {
-		case err == nil && status == 0:
-			return nil
-		case err == nil:
-			return ChildError(status)
-		case !errors.Is(err, netns.ErrReexecuted):
-			obstacle = fmt.Errorf("%w; %w: run as root, or allow user namespaces", obstacle, err)
-		}
 	}
 	if err := ctx.Err(); err != nil {
 		return err

@@ -1,10 +1,14 @@
 package lab
 
 import (
+	"context"
 	"errors"
 	"fmt"
+	"os"
 
+	"github.com/subtcp/subtcp/internal/child"
 	"github.com/subtcp/subtcp/internal/experiment"
+	"github.com/subtcp/subtcp/internal/netns"
 )
 
 // MaxFlows is the most flows in a run. Each needs a port of its own.
@@ -23,6 +27,26 @@ func Check() error {
 	}
 	bed.close()
 	return nil
+}
+
+// CheckOrDelegate is Check, except that if privilege is all that this process
+// lacks, it runs the program again in a user namespace. It then reports that the
+// work was delegated, and any error is the child.ExitError of a child that has
+// said why it failed.
+func CheckOrDelegate(ctx context.Context) (delegated bool, err error) {
+	obstacle := Check()
+	if !errors.Is(obstacle, os.ErrPermission) {
+		return false, obstacle
+	}
+	switch status, err := netns.Reexec(ctx); {
+	case errors.Is(err, netns.ErrReexecuted):
+		return false, obstacle
+	case err != nil:
+		return false, fmt.Errorf("%w; %w: run as root, or allow user namespaces", obstacle, err)
+	case status != 0:
+		return true, child.ExitError{Status: status}
+	}
+	return true, nil
 }
 
 // CheckRun reports why a run cannot be carried out on real packets, or nil if
