@@ -20,7 +20,7 @@ const (
 	wholeStepsFrom = 4
 	leastGain      = 16
 	// A queue longer than mildQueue calls for more than small corrections.
-	mildQueue = 2250 * time.Microsecond
+	mildQueue = 2500 * time.Microsecond
 )
 
 // Grow returns the window after ack under slow start and congestion avoidance,

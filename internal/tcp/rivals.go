@@ -65,7 +65,7 @@ func (s *queueSpread) add(queue time.Duration) {
 // bounded reports whether the queue keeps near its mean, as it does when windows
 // limit it. A large crowd of ours sends blind, so its delays are spread nearly
 // exponentially, with a deviation of 0.74 of the mean. Trials would only hurt it.
-func (s *queueSpread) bounded() bool { return s.deviation <= s.mean/2 }
+func (s *queueSpread) bounded() bool { return s.deviation <= s.mean*3/5 }
 
 // watchForRivals has the last word on the window after an ACK.
 func (c *Conn) watchForRivals(now pacing.Time, f *feedback) {
@@ -112,6 +112,7 @@ func (c *Conn) considerTrial(now pacing.Time) {
 		if usualRTT, suspicious := c.suspicion(now); suspicious {
 			least := c.segments(1).Scale(int64(usualRTT), int64(mostStarved))
 			r.trial = trialToCompete(now, window, least, c.segments(1), usualRTT)
+			r.trial.mild = r.run < longRun
 		}
 	}
 	if due {
@@ -139,6 +140,8 @@ func (c *Conn) suspicion(now pacing.Time) (rtt time.Duration, suspicious bool) {
 		return 0, false
 	case r.run >= longRun && now.Sub(r.runSince) >= longRunTime:
 		return c.rtt.unheld, true
+	case c.rtt.loneAcks == holdsAcks:
+		return 0, false // it stalls a few rivals too, so that no push keeps them at their floor
 	default:
 		return c.rtt.typical, gap < mostStarved && r.markedInPeriod && r.queue.bounded()
 	}

@@ -27,6 +27,9 @@ type trial struct {
 	window, before, segment cc.Window
 	// usualRTT is from before the push, and pushedRTT from its end.
 	usualRTT, pushedRTT time.Duration
+	// mild means that the queue manager was coping before the push. If the RTT
+	// then doubles, the push has met a crowd that sends blind, and must stop.
+	mild bool
 	// doubts counts those of the acks that were unmarked or early.
 	acks, doubts int
 }
@@ -82,7 +85,7 @@ func (t *trial) running() bool { return t.step != 0 }
 
 func (t *trial) onAck(now pacing.Time, rtt time.Duration, marked bool) finding {
 	switch {
-	case now.Sub(t.began) > longestStep:
+	case now.Sub(t.began) > longestStep, t.mild && rtt > 2*t.usualRTT:
 		return rivalsAbsent
 	case t.step == easing:
 		return t.ease(now, rtt, marked)
