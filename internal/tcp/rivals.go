@@ -18,7 +18,7 @@ const (
 
 	// A sender suspects rivals if its segments are so far apart. A faster one
 	// is not starved. Slower ones may be too many to push at once.
-	leastStarved, mostStarved = 30 * time.Millisecond, 125 * time.Millisecond
+	leastStarved, mostStarved = 24 * time.Millisecond, 125 * time.Millisecond
 	// It also does if it has had nothing but marks, so many and for so long.
 	longRun, longRunTime = 8, 2 * time.Second
 
