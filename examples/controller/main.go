@@ -24,11 +24,11 @@ type trickle struct{}
 
 func newTrickle() cc.Controller { return trickle{} }
 
-func (trickle) Traits() cc.Traits { return cc.Traits{Name: "trickle"} }
+func (trickle) Traits() cc.Traits { return cc.Traits{Name: "trickle", Background: true} }
 
 func (trickle) OnAck(ack cc.Ack) cc.Window { return min(cc.Grow(ack), cc.Segments(0.25, ack.MSS)) }
 
-func (trickle) OnCongestion(event cc.Congestion) cc.Window { return event.Window / 4 }
+func (trickle) OnCongestion(event cc.Congestion) cc.Window { return cc.Shrink(event, event.Window*3/4) }
 
 func main() {
 	if err := run(); err != nil {
