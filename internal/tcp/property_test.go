@@ -6,6 +6,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"os"
+	"slices"
 	"testing"
 	"time"
 
@@ -85,6 +86,16 @@ var spells = rapid.Custom(func(t *rapid.T) spell {
 	}
 })
 
+// besiege makes the client meet rivals: it returns a spell of marks that is heavy
+// and long enough for trials, and gives the client the data to last through them.
+func besiege(t *rapid.T, p *pair) spell {
+	e := p.client()
+	e.config.MSS, e.config.MinWindow, e.toWrite = 300, oneOf(t, "low floor", cc.DefaultMinWindow, 0.3), e.toWrite+90000
+	e.config.NoECN, e.peer.config.NoECN = false, false
+	e.config.WallClock = time.Duration(rapid.Int64Range(0, int64(time.Minute)).Draw(t, "wall clock"))
+	return spell{Lasts: oneOf(t, "siege", 6*time.Second, 9*time.Second, 20*time.Second), Marks: oneOf(t, "heavy marks", 1, 1, 0.97)}
+}
+
 // cast makes the path go through the spells, and then heal.
 func (p *pair) cast(schedule []spell, random *rand.Rand) {
 	const narrowMSS = 700
@@ -129,6 +140,7 @@ func (p *pair) cast(schedule []spell, random *rand.Rand) {
 // checks two at every read: the bytes are a prefix of those written, and a
 // clean end means all of them. The third is that it finishes once the path heals.
 func TestAnyScheduleOfFaults(t *testing.T) {
+	var schedules, competed int
 	rapid.Check(t, func(t *rapid.T) {
 		p := newPair(t, oneOf(t, "rtt", 4*ms, 100*time.Microsecond, 150*ms))
 		p.thorough = true
@@ -138,7 +150,11 @@ func TestAnyScheduleOfFaults(t *testing.T) {
 		p.bursts, p.merges = rapid.Bool().Draw(t, "bursts"), rapid.Bool().Draw(t, "merges")
 		drawEnd(t, p.client())
 		drawEnd(t, p.server())
-		p.cast(rapid.SliceOfN(spells, 0, 6).Draw(t, "schedule"), rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "dice"), 0)))
+		schedule := rapid.SliceOfN(spells, 0, 6).Draw(t, "schedule")
+		if oneOf(t, "rivals", false, false, false, false, true) {
+			schedule = slices.Insert(schedule, 0, besiege(t, p))
+		}
+		p.cast(schedule, rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "dice"), 0)))
 
 		p.dial(p.client())
 		if oneOf(t, "simultaneous open", false, false, false, true) {
@@ -160,7 +176,11 @@ func TestAnyScheduleOfFaults(t *testing.T) {
 				"sent ECT without feedback that it can read")
 		}
 		require.Zero(t, p.memory.Used())
+		schedules++
+		competed += int(min(p.client().counts[RivalsFound], 1))
 	})
+	t.Logf("the client competed in %d of %d finished schedules", competed, schedules)
+	require.GreaterOrEqual(t, competed, schedules/500, "the schedules hardly reach the competing state")
 }
 
 func TestPositionsSurviveAnyNumberOfWraps(t *testing.T) {
