@@ -43,13 +43,15 @@ type epoch struct {
 func (*cubic) Traits() Traits { return Traits{Name: "cubic"} }
 
 func (c *cubic) OnAck(ack Ack) Window {
-	slowStart := ack.Window < ack.Threshold
-	if slowStart && !c.start.over {
-		return c.start.grow(ack)
+	if ack.Threshold == MaxWindow { // there has been no reduction, or it was undone
+		if c.start.threshold == 0 {
+			return c.start.grow(ack)
+		}
+		// An idle window climbs back to most of what it was (RFC 2861).
+		c.start.threshold = max(c.start.threshold, ack.Window/4*3)
+		ack.Threshold = c.start.threshold
 	}
-	// HyStart++ cannot lower the sender's threshold, so until a reduction has
-	// done so, that one is ignored.
-	if !ack.MayGrow || slowStart && ack.Threshold < MaxWindow {
+	if !ack.MayGrow || ack.Window < ack.Threshold {
 		c.epoch.at = ack.Age
 		return Grow(ack)
 	}
@@ -117,6 +119,6 @@ func (c *cubic) OnCongestion(event Congestion) Window {
 	default:
 		c.plateau = event.Window
 	}
-	c.prior, c.epoch, c.start.over = event.Window, epoch{}, true
+	c.prior, c.epoch = event.Window, epoch{}
 	return Shrink(event, event.Window-event.Window.Scale(cubicBeta, 10))
 }

@@ -97,3 +97,23 @@ func TestHyStartResumesIfTheRiseWasJitter(t *testing.T) {
 	f.rounds(5, 40*ms)
 	assert.InEpsilon(t, 32*before, f.segments(), 0.01)
 }
+
+func TestCUBICResumesItsFirstSlowStartAfterAnUndo(t *testing.T) {
+	f := newFlow(NewCUBIC, 16)
+	f.suffer(Timeout)
+	f.Window, f.Threshold = Bytes(16*mss), MaxWindow
+	f.rounds(3, 40*ms)
+	assert.InDelta(t, 128, f.segments(), 0)
+}
+
+func TestCUBICSlowStartsAfterIdleToWhereHyStartEnded(t *testing.T) {
+	f := newFlow(NewCUBIC, 16)
+	f.rounds(3, 40*ms)
+	f.rounds(7, 50*ms)
+	ended := f.segments()
+	f.Window = Bytes(10 * mss)
+	f.rounds(4, 40*ms)
+	assert.InDelta(t, 160, f.segments(), 0)
+	f.rounds(4, 40*ms)
+	assert.InEpsilon(t, ended, f.segments(), 0.01)
+}

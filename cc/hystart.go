@@ -14,7 +14,9 @@ const (
 // hyStart is HyStart++. It slows the first slow start when the RTT rises, and
 // ends it if the RTT stays up, before the buffer overflows.
 type hyStart struct {
-	over bool
+	// threshold is the window at which it ended, or zero. It stands in for the
+	// sender's, which only a reduction can lower.
+	threshold Window
 	// The least RTT of this round and the one before, and this round's samples.
 	least, previous time.Duration
 	samples         int
@@ -27,8 +29,10 @@ type hyStart struct {
 func (h *hyStart) grow(ack Ack) Window {
 	if ack.EndsRound {
 		h.previous, h.samples = h.least, 0
-		h.rounds++
-		h.over = h.baseline > 0 && h.rounds >= cautiousRounds
+		if h.rounds++; h.baseline > 0 && h.rounds >= cautiousRounds {
+			h.threshold = ack.Window
+			return ack.Window
+		}
 	}
 	if h.samples++; h.samples == 1 || ack.RTT < h.least {
 		h.least = ack.RTT
