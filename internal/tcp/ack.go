@@ -23,6 +23,12 @@ type feedback struct {
 	markedBytes     int    // of them, as far as the feedback tells
 	resentBytes     int    // of those acknowledged cumulatively
 	newest          record // the last of them to be sent
+	earlierCopy     bool   // newest was sent again, but this ACK is for a copy before
+}
+
+// answersRepair reports whether a retransmission delivered the newest data.
+func (f *feedback) answersRepair() bool {
+	return f.newest.resent && !f.earlierCopy && !f.dsack.overlaps(f.newest.span)
 }
 
 // processAck is the sender's whole response to an acceptable ACK.
@@ -68,10 +74,11 @@ func (c *Conn) readAck(now pacing.Time, seg *Segment, seq pos) feedback {
 		if r.resent && r.end <= f.ack {
 			f.resentBytes += r.size()
 		}
+		earlierCopy := c.isForEarlierCopy(now, seg, r, f.ack)
 		if r.order > f.newest.order {
-			f.newest = r
+			f.newest, f.earlierCopy = r, earlierCopy
 		}
-		c.rack.onDelivered(now, r, c.isForEarlierCopy(now, seg, r, f.ack))
+		c.rack.onDelivered(now, r, earlierCopy)
 	}
 	if f.advanced {
 		c.board.acknowledge(f.ack, delivered)

@@ -23,7 +23,12 @@ func (g *congestion) use(controller cc.Controller) {
 }
 
 // SetController hands the present window to a new controller.
-func (c *Conn) SetController(factory cc.Factory) { c.congestion.use(factory()) }
+func (c *Conn) SetController(factory cc.Factory) {
+	c.congestion.use(factory())
+	if !c.mayCompete() {
+		c.standDown()
+	}
+}
 
 // standard reports whether the sender is standard TCP: no pacing, and
 // exponential back-off.
@@ -109,5 +114,5 @@ func (c *Conn) respondToMark(now pacing.Time, f *feedback) {
 // markIsNews reports whether an ACK is for data that left, with CWR, after the
 // last reduction.
 func (c *Conn) markIsNews(f *feedback) bool {
-	return f.ack > c.recovery.until || f.newest.resent && f.newest.order > c.recovery.reducedAt && c.marksRepairs()
+	return f.ack > c.recovery.until || f.answersRepair() && f.newest.order > c.recovery.reducedAt && c.marksRepairs()
 }

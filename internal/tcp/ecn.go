@@ -44,9 +44,10 @@ func (c *Conn) readMarks(seg *Segment, f *feedback) {
 		return
 	}
 	f.markedBytes = f.bytes
-	if c.congestion.traits.CountsMarks {
+	if c.congestion.traits.CountsMarks || f.dsack.size() > 0 {
 		// A receiver that follows RFC 3168 repeats ECE until it sees CWR.
 		// Answering every echo keeps its count of marks close to the truth.
+		// And it has not seen the CWR of a repair that it did not need.
 		c.ecn.cwr = true
 	}
 }

@@ -142,3 +142,18 @@ func TestMarkOnARepairLowersTheWindow(t *testing.T) {
 	c.receive(220*ms, ack(at(1)).with(ECE))
 	c.hasWindow(0.5)
 }
+
+// A receiver ignores the CWR of a segment that it already has, and echoes on.
+func TestNeedlessRepairDoesNotMakeOneMarkCountTwice(t *testing.T) {
+	c := established(t, withWindow(2))
+	c.write(2 * mss)
+	c.expect(0, segments(0, 1)...)
+	c.receive(10*ms, ack(at(1)).with(ECE))
+	repairedAt, sent := c.next()
+	require.True(t, sent[0].Has(CWR))
+	c.receive(repairedAt+10*ms, ack(at(2)).sack(at(1), at(2)).with(ECE))
+	assert.GreaterOrEqual(t, c.congestion.window, c.segments(1))
+	c.write(mss)
+	_, sent = c.next()
+	assert.True(t, sent[0].Has(CWR))
+}

@@ -60,3 +60,23 @@ func TestL4SWindowGrowsWhileItAnswersAMarkButNotALoss(t *testing.T) {
 	c.receive(8*ms, ack(at(2)).saying(6).sack(at(3), at(7)))
 	assert.Equal(t, halved, c.congestion.window)
 }
+
+func TestL4SMarkDoesNotExcuseALossThatATailProbeRepaired(t *testing.T) {
+	c := established(t, withWindow(8), func(s *setup) { s.config.Controller = cc.NewPrague })
+	c.write(3 * mss)
+	for c.snd.nxt < at(3) {
+		c.next()
+	}
+	c.receive(10*ms, ack(at(1)).saying(6))
+	c.receive(11*ms, ack(at(2)).saying(6))
+	c.expect(12 * ms)
+	c.tailProbe.due = true
+	c.expect(12*ms, segment(2).saying(5))
+	c.receive(22*ms, ack(at(3)).saying(6))
+	before := c.congestion.window.Segments(mss)
+	c.write(mss)
+	c.expect(22*ms, segment(3).saying(5))
+	c.receive(32*ms, ack(at(4)).saying(6))
+	c.counted(TailProbeRepaired, 1)
+	assert.InEpsilon(t, before/2, c.congestion.window.Segments(mss), 0.05)
+}

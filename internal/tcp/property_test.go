@@ -33,6 +33,10 @@ func oneOf[T any](t *rapid.T, label string, values ...T) T {
 	return rapid.SampledFrom(values).Draw(t, label)
 }
 
+var controllers = rapid.SampledFrom([]cc.Factory{
+	cc.NewReno, cc.NewDCTCP, cc.NewPrague, cc.NewCUBIC, cc.NewLEDBAT, fixedWindow(0.25), fixedWindow(1.5),
+})
+
 // drawEnd chooses an end's extensions, buffers and application. Sequence
 // numbers and timestamps begin close enough to 2^32, or to 2^31 where the sign
 // of a difference turns, to cross it.
@@ -43,8 +47,7 @@ func drawEnd(t *rapid.T, e *end) {
 	sometimes := func(label string) bool { return oneOf(t, label, false, false, false, true) }
 	e.config.ISS, e.config.TimestampOffset = seqnum.Value(nearWrap("iss", 20000)), nearWrap("timestamp", 2000)
 	e.config.MSS = oneOf(t, "mss", 1460, 536, 300, 8960)
-	e.config.Controller = oneOf(t, "controller", cc.NewReno, cc.NewDCTCP, cc.NewPrague, cc.NewCUBIC, cc.NewLEDBAT,
-		fixedWindow(0.25), fixedWindow(1.5))
+	e.config.Controller = controllers.Draw(t, "controller")
 	if rapid.Bool().Draw(t, "accecn") {
 		e.config.Controller = askingForAccECN(e.config.Controller)
 	}
@@ -166,6 +169,12 @@ func TestAnyScheduleOfFaults(t *testing.T) {
 			p.serve(p.client())
 			p.runUntil(p.finished, time.Minute)
 			return
+		}
+
+		if after := oneOf(t, "new controller after", 0, 0, 0, 20*ms, 5500*ms, 8*time.Second); after > 0 {
+			p.runUntil(p.finished, after)
+			p.client().SetController(controllers.Draw(t, "new controller"))
+			p.serve(p.client())
 		}
 
 		closed := func() bool { return p.finished() && p.client().state == Closed && p.server().state == Closed }

@@ -69,7 +69,11 @@ func (s *queueSpread) bounded() bool { return s.deviation <= s.mean*3/5 }
 
 // watchForRivals has the last word on the window after an ACK.
 func (c *Conn) watchForRivals(now pacing.Time, f *feedback) {
-	if f.segments == 0 || !c.mayCompete() {
+	if !c.mayCompete() {
+		c.standDown()
+		return
+	}
+	if f.segments == 0 {
 		return
 	}
 	r, g := &c.rivals, &c.congestion
@@ -82,8 +86,10 @@ func (c *Conn) watchForRivals(now pacing.Time, f *feedback) {
 	r.markedInPeriod = r.markedInPeriod || f.marked
 	if !r.trial.running() {
 		c.considerTrial(now)
-	} else if found := r.trial.onAck(now, c.rtt.unheld, f.marked); found != undecided || now < r.quietUntil {
-		c.endTrial(now, found == rivalsPresent && now >= r.quietUntil)
+	} else if now < r.quietUntil || r.trial.segment != c.segments(1) {
+		c.endTrial(now, false) // a loss or a new MSS has spoilt it
+	} else if found := r.trial.onAck(now, c.rtt.unheld, f.marked); found != undecided {
+		c.endTrial(now, found == rivalsPresent)
 	}
 	if r.trial.running() {
 		g.window, g.threshold = r.trial.window, r.trial.window
@@ -138,7 +144,7 @@ func (c *Conn) suspicion(now pacing.Time) (rtt time.Duration, suspicious bool) {
 	switch {
 	case window >= c.segments(1)/2 || gap <= leastStarved:
 		return 0, false
-	case r.run >= longRun && now.Sub(r.runSince) >= longRunTime:
+	case r.run >= longRun && now.Sub(max(r.runSince, c.opened)) >= longRunTime:
 		return c.rtt.unheld, true
 	case c.rtt.loneAcks == holdsAcks:
 		return 0, false // it stalls a few rivals too, so that no push keeps them at their floor
@@ -148,14 +154,31 @@ func (c *Conn) suspicion(now pacing.Time) (rtt time.Duration, suspicious bool) {
 }
 
 func (c *Conn) endTrial(now pacing.Time, compete bool) {
-	r, g := &c.rivals, &c.congestion
+	r := &c.rivals
 	if compete && !r.competing {
 		c.count(RivalsFound)
 	}
 	r.competing, r.longestRTT = compete, 0
-	g.window = c.bounded(min(r.trial.before, g.window))
-	g.threshold, r.trial = g.window, trial{}
+	c.giveBackTrialWindow()
+	r.trial = trial{}
 	c.scheduleTrial(now)
+}
+
+// giveBackTrialWindow also keeps a later undo from restoring it.
+func (c *Conn) giveBackTrialWindow() {
+	g, u, before := &c.congestion, &c.undo, c.rivals.trial.before
+	g.window = c.bounded(min(g.window, before))
+	g.threshold = g.window
+	u.window, u.threshold = min(u.window, before), min(u.threshold, before)
+}
+
+// standDown ends a trial, and competing, once the controller or the path rules
+// them out.
+func (c *Conn) standDown() {
+	if c.rivals.trial.running() {
+		c.giveBackTrialWindow()
+	}
+	c.rivals = rivals{}
 }
 
 // trialDeparture returns when a sender that marks have all but stopped must

@@ -21,6 +21,8 @@ type tailProbe struct {
 	due    bool
 	end    pos // SND.NXT after the probe, or zero if none is outstanding
 	resent bool
+	// original is the transmission that the probe repeated, if it did.
+	original order
 }
 
 // armTailProbe is §7.2. A probe never goes sooner than the pacer would send.
@@ -59,6 +61,7 @@ func (c *Conn) emitTailProbe(now pacing.Time, seg *Segment, scratch []byte) bool
 	if !c.mayProbeTail() || resend && c.payloadOf(c.board.at(last).span).size() > c.path.mss {
 		return c.emitData(now, seg, scratch)
 	}
+	original := c.board.at(last).order
 	if resend {
 		c.retransmit(now, seg, scratch, last)
 	} else {
@@ -66,7 +69,7 @@ func (c *Conn) emitTailProbe(now pacing.Time, seg *Segment, scratch []byte) bool
 	}
 	seg.Flags |= PSH // it may arrive alone, and its ACK must not wait for another
 	c.count(TailProbeSent)
-	c.tailProbe = tailProbe{end: c.snd.nxt, resent: resend}
+	c.tailProbe = tailProbe{end: c.snd.nxt, resent: resend, original: original}
 	c.rto.probed = true
 	c.restartRetransmitTimer(now)
 	return true
@@ -83,7 +86,7 @@ func (c *Conn) judgeTailProbe(now pacing.Time, seg *Segment, f *feedback) {
 	case f.ack > p.end:
 		c.tailProbe, c.undo = tailProbe{}, undo{}
 		c.count(TailProbeRepaired)
-		if p.end > c.recovery.until {
+		if p.original > c.recovery.reducedAt {
 			c.reduce(now, cc.Loss)
 			c.endRecovery()
 		}

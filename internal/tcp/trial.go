@@ -78,7 +78,7 @@ func trialToCompete(now pacing.Time, window, least, segment cc.Window, usualRTT 
 }
 
 func trialToStay(now pacing.Time, window, segment cc.Window, rtt time.Duration) trial {
-	return trial{step: easing, began: now, need: proofToStay, pushedRTT: rtt, window: segment, before: window}
+	return trial{step: easing, began: now, need: proofToStay, pushedRTT: rtt, window: segment, before: window, segment: segment}
 }
 
 func (t *trial) running() bool { return t.step != 0 }
