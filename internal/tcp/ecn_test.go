@@ -157,3 +157,16 @@ func TestNeedlessRepairDoesNotMakeOneMarkCountTwice(t *testing.T) {
 	_, sent = c.next()
 	assert.True(t, sent[0].Has(CWR))
 }
+
+func TestMarkIsNewsOnlyIfTheRepairDrewIt(t *testing.T) {
+	const probedAt = 232 * ms
+	for echo, reduces := range map[time.Duration]bool{0: false, probedAt: true} {
+		c := established(t, withWindow(2), withTimestamps, withOptions(func(o *Options) { o.MinRTO = time.Second }))
+		c.write(2 * mss)
+		c.expect(0, segments(0, 1)...)
+		c.receive(10*ms, ack(at(1)).with(ECE))
+		c.expect(probedAt, segment(1).with(CWR))
+		c.receive(probedAt+10*ms, ack(at(2)).with(ECE).echoing(echo))
+		assert.Equal(t, reduces, c.congestion.window < c.segments(1), "echoing %v", echo)
+	}
+}
