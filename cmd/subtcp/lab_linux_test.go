@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -11,6 +12,7 @@ import (
 	"github.com/subtcp/subtcp/internal/experiment"
 	"github.com/subtcp/subtcp/internal/lab"
 	"github.com/subtcp/subtcp/internal/testenv"
+	"github.com/subtcp/subtcp/internal/units"
 )
 
 func TestLabRunsAPipedScenarioForAnOrdinaryUser(t *testing.T) {
@@ -29,6 +31,22 @@ func TestLabRunsAPipedScenarioForAnOrdinaryUser(t *testing.T) {
 		assert.Equal(t, 2, report.Runs[i].Flows)
 		assert.Positive(t, report.Runs[i].GoodputMbit)
 	}
+}
+
+// This is here and not in package lab, which would have to build the command again.
+func TestProxyCommandCarriesTheLabsFlows(t *testing.T) {
+	testenv.Need(t, "the lab's testbed", lab.Check())
+	run := experiment.Default().With(func(g *experiment.Group) { g.CC, g.Flows, g.NoCompeting = "dctcp", 6, true })
+	run.Path.Rate, run.Duration, run.Warmup = 4*units.Mbit, 700*time.Millisecond, 0
+	runner := lab.CommandRunner(testenv.Binary(t))
+	result, err := runner(t.Context(), run, nil)
+	require.NoError(t, err)
+	assert.Positive(t, result.GoodputMbit)
+	assert.Positive(t, result.Marked)
+
+	run.Groups[0].CC = "nonesuch"
+	_, err = runner(t.Context(), run, nil)
+	assert.ErrorContains(t, err, `unknown congestion controller "nonesuch"`)
 }
 
 func TestLabPassesOnItsChildsComplaintAndStatus(t *testing.T) {

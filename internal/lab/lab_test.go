@@ -2,6 +2,7 @@ package lab
 
 import (
 	"context"
+	"flag"
 	"os"
 	"testing"
 	"time"
@@ -15,7 +16,14 @@ import (
 	"github.com/subtcp/subtcp/internal/units"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) {
+	// A run mostly waits for the clock, so more can share the machine than it has
+	// cores. The command line is parsed later, and overrides this.
+	if err := flag.Set("test.parallel", "8"); err != nil {
+		panic(err)
+	}
+	goleak.VerifyTestMain(m)
+}
 
 // briefRun is slow enough for a busy machine to congest. The tests ask what
 // happened to packets, and leave the figures to the benchmark.
@@ -30,8 +38,9 @@ func briefRun(t *testing.T, controller string, ecn bool) experiment.Run {
 }
 
 func TestSendersAreMarkedWithECNAndDroppedWithout(t *testing.T) {
+	t.Parallel()
 	for _, controller := range []string{"linux-reno", "reno"} {
-		t.Run(controller, func(t *testing.T) {
+		t.Run(controller+" with", func(t *testing.T) {
 			t.Parallel()
 			run := briefRun(t, controller, true)
 			var reported time.Duration
@@ -42,26 +51,15 @@ func TestSendersAreMarkedWithECNAndDroppedWithout(t *testing.T) {
 			assert.Positive(t, result.FullSized)
 			assert.Positive(t, result.GoodputMbit)
 			assert.Less(t, result.GoodputMbit, run.Path.Rate.Mbit())
-
-			result, err = Run(t.Context(), briefRun(t, controller, false), nil)
+		})
+		t.Run(controller+" without", func(t *testing.T) {
+			t.Parallel()
+			result, err := Run(t.Context(), briefRun(t, controller, false), nil)
 			require.NoError(t, err)
 			assert.Zero(t, result.Marked)
 			assert.Positive(t, result.Dropped)
 		})
 	}
-}
-
-func TestCommandCarriesTheFlows(t *testing.T) {
-	run := briefRun(t, "dctcp", true)
-	runner := CommandRunner(testenv.Binary(t))
-	result, err := runner(t.Context(), run, nil)
-	require.NoError(t, err)
-	assert.Positive(t, result.GoodputMbit)
-	assert.Positive(t, result.Marked)
-
-	run.Groups[0].CC = "nonesuch"
-	_, err = runner(t.Context(), run, nil)
-	assert.ErrorContains(t, err, `unknown congestion controller "nonesuch"`)
 }
 
 // Namespaces and devices live only while descriptors hold them.

@@ -122,14 +122,15 @@ func TestEachGroupHasItsOwnECNAndDSCP(t *testing.T) {
 	assert.Positive(t, result.Lateness.Max)
 }
 
+// On so slow a path the high floor keeps the queue above its threshold, even if the link is late.
 func TestEachGroupHasItsOwnFloor(t *testing.T) {
-	result, _ := runGroups(t, func(p *link.Path) { p.Rate = 20 * units.Mbit },
-		groupOf(experiment.Bulk, "reno", 1, func(g *group) { g.MinWindow = 8 }),
+	result, _ := runGroups(t, nil,
+		groupOf(experiment.Bulk, "reno", 1, func(g *group) { g.MinWindow = 10 }),
 		groupOf(experiment.Bulk, "reno", 1))
 	least := func(group int) float64 {
 		return slices.Min(result.Curves.Windows[group].Segments[experiment.SeriesLength/2:])
 	}
-	assert.GreaterOrEqual(t, least(0), 8.0)
+	assert.GreaterOrEqual(t, least(0), 10.0)
 	assert.Less(t, least(1), 8.0)
 }
 
@@ -200,6 +201,7 @@ func TestImmediateAcksAnswerEverySegment(t *testing.T) {
 }
 
 func TestTotalLossLetsFlowsOpenAndTimeOut(t *testing.T) {
+	t.Parallel()
 	for _, controller := range []string{"reno", "linux-reno"} {
 		t.Run(controller, func(t *testing.T) {
 			result, all := runGroups(t, func(p *link.Path) { roomy(p); p.Loss = 1 }, groupOf(experiment.Bulk, controller, 2))
