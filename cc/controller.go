@@ -72,7 +72,8 @@ type State struct {
 	// Standard is set while the floor is two segments or more. The controller
 	// should then grow and shrink as its specification says.
 	Standard bool
-	// Accurate is set if the receiver counts marks (AccECN, RFC 9768).
+	// Accurate is set if the receiver counts marks (AccECN, RFC 9768). It is
+	// cleared if the path proves unfit for ECN.
 	Accurate bool
 	// Age is the time since the connection was opened.
 	Age time.Duration
@@ -90,7 +91,7 @@ type Ack struct {
 	// Delivered counts the bytes newly acknowledged, cumulatively or by SACK.
 	Delivered int
 	// Marked counts the bytes newly reported to have arrived with a CE mark.
-	// Unless the feedback is Accurate, it is all of Delivered or none.
+	// Without AccECN, it is all of Delivered or none.
 	Marked int
 	// Elapsed is the time since the newest of those bytes was last sent. Unlike
 	// RTT, it includes any time for which the receiver may have held the ACK.

@@ -61,7 +61,7 @@ func (c *Conn) controllerState(now pacing.Time) cc.State {
 		Threshold:  c.congestion.threshold,
 		MSS:        c.path.mss,
 		Standard:   c.standard() || c.rivals.competing,
-		Accurate:   c.ecn.accurate,
+		Accurate:   c.ecn.countsOurMarks(),
 		Age:        now.Sub(c.opened),
 		RTT:        c.rtt.latest,
 		TypicalRTT: c.rtt.typical,

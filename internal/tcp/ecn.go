@@ -24,6 +24,9 @@ type ecn struct {
 	spacedUntil pacing.Time
 }
 
+// countsOurMarks reports whether our data carries ECT, and AccECN tells what became of it.
+func (e *ecn) countsOurMarks() bool { return e.accurate && e.capable }
+
 // report tells the peer of the marks on its data.
 func (e *ecn) report(seg *Segment) {
 	if e.accurate {

@@ -13,7 +13,7 @@ import (
 const l4sBurst = 250 * time.Microsecond
 
 // usesL4S reports whether our data asks for the low-latency queue (RFC 9331 §4).
-func (c *Conn) usesL4S() bool { return c.ecn.accurate && c.congestion.traits.L4S }
+func (c *Conn) usesL4S() bool { return c.ecn.countsOurMarks() && c.congestion.traits.L4S }
 
 // growsThroughMarks reports whether only a loss stops the window from growing.
 // An L4S flow is marked in most round trips, so it could otherwise never grow.

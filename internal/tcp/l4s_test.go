@@ -80,3 +80,26 @@ func TestL4SMarkDoesNotExcuseALossThatATailProbeRepaired(t *testing.T) {
 	c.counted(TailProbeRepaired, 1)
 	assert.InEpsilon(t, before/2, c.congestion.window.Segments(mss), 0.05)
 }
+
+// Its data then goes to the classic queue, where the L4S laws do not belong.
+func TestPragueIsRenoOnceItsDataMayNotCarryECT(t *testing.T) {
+	c := established(t, withWindow(8), func(s *setup) { s.config.Controller = cc.NewPrague })
+	c.ecn.distrustFeedback()
+	c.write(9 * mss)
+	assert.Len(t, c.emit(), 8, "it is not spaced")
+	assert.False(t, c.controllerState(c.now).Accurate)
+}
+
+func TestL4SMarksDoNotMakeAnUnfilledWindowGrow(t *testing.T) {
+	c := established(t, withWindow(80), func(s *setup) { s.config.Controller = cc.NewPrague })
+	c.write(mss)
+	c.next()
+	c.write(mss)
+	c.next()
+	c.receive(10*ms, ack(at(1)).saying(6))
+	c.write(mss)
+	c.next()
+	before := c.congestion.window
+	c.receive(20*ms, ack(at(3)).saying(6))
+	assert.Equal(t, before, c.congestion.window)
+}

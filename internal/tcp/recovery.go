@@ -26,7 +26,9 @@ type recovery struct {
 	startFlight, delivered, sent int
 }
 
-func (r *recovery) active() bool { return r.signal != 0 }
+// holdsBack reports whether the episode, and not the application, may be what
+// leaves the window unfilled.
+func (r *recovery) holdsBack() bool { return r.proportional || r.repairing() }
 
 // reducing is false after a timeout, from which the window climbs by slow start.
 func (r *recovery) reducing() bool { return r.signal == cc.Mark || r.signal == cc.Loss }

@@ -23,7 +23,7 @@ func (c *Conn) noteUsage(now pacing.Time) {
 	u := &c.usage
 	u.lastSent, u.peak = now, max(u.peak, c.inFlight())
 	switch {
-	case c.balance() < c.segments(1) || c.recovery.active():
+	case c.balance() < c.segments(1) || c.recovery.holdsBack():
 		u.filledTo = c.snd.nxt
 	case now.Sub(u.since) >= c.baseRTO():
 		c.decayTo((c.congestion.window + cc.Bytes(u.peak)) / 2)
