@@ -21,7 +21,7 @@ func growthPerRoundTrip(c Controller, ack Ack) float64 {
 
 func TestGrowthFollowsOneSmoothCurveUpToTheStandard(t *testing.T) {
 	for w := DefaultMinWindow; w < 100_000; w *= 1.1 {
-		gain := min(max(6.25*w*w, 1.0/16), 1)
+		gain := min(max(6.25*w*w, 1.0/20), 1)
 		assert.InEpsilon(t, gain*min(math.Pow(w, 0.75)/64, 1), growthPerRoundTrip(NewReno(), avoiding(w)), 0.001, "at %v segments", w)
 	}
 }
@@ -30,7 +30,7 @@ func TestSmallWindowTakesDoubleStepsUpWhenThereIsRoomToSpare(t *testing.T) {
 	ack := avoiding(0.05)
 	gentle := growthPerRoundTrip(NewReno(), ack)
 	ack.Spare = true
-	assert.InEpsilon(t, 2*16*gentle, growthPerRoundTrip(NewReno(), ack), 0.001)
+	assert.InEpsilon(t, 2*20*gentle, growthPerRoundTrip(NewReno(), ack), 0.001)
 }
 
 func TestEqualRatesGrowByTheSameFractionOnAnyLongPath(t *testing.T) {
@@ -77,11 +77,11 @@ func TestRenoHalvesOnAnySignal(t *testing.T) {
 
 func TestSmallWindowTakesPartOfACutUnlessTheQueueIsLong(t *testing.T) {
 	state := avoiding(0.01).State
-	assert.InDelta(t, 1-0.5/16, kept(NewReno(), Mark, state), 1e-6)
-	assert.InDelta(t, 1-0.5*47/512, kept(NewReno(), Loss, state), 1e-6)
+	assert.InDelta(t, 1-0.5/20, kept(NewReno(), Mark, state), 1e-6)
+	assert.InDelta(t, 1-0.5*59/800, kept(NewReno(), Loss, state), 1e-6)
 	assert.InDelta(t, 0.5, kept(NewReno(), Timeout, state), 1e-6)
 	state.QueueDelay = 2 * mildQueue
-	assert.InDelta(t, 1-0.5/4, kept(NewReno(), Mark, state), 1e-6)
+	assert.InDelta(t, 1-0.5/5, kept(NewReno(), Mark, state), 1e-6)
 	state.QueueDelay = time.Hour
 	assert.InDelta(t, 0.5, kept(NewReno(), Mark, state), 1e-6)
 }

@@ -18,7 +18,7 @@ const (
 	// The gain is whole from wholeStepsFrom tenths of a segment up, and never
 	// below 1/leastGain, or a flow that was cut too far would take long to catch up.
 	wholeStepsFrom = 4
-	leastGain      = 16
+	leastGain      = 20
 	// A queue longer than mildQueue calls for more than small corrections.
 	mildQueue = 2500 * time.Microsecond
 )

@@ -29,6 +29,7 @@ func stoppingAt(stop time.Duration) func(*group) { return func(g *group) { g.Sto
 
 // forRenoAndDCTCP runs a test in parallel for each.
 func forRenoAndDCTCP(t *testing.T, test func(t *testing.T, controller string)) {
+	t.Helper()
 	t.Parallel()
 	for _, controller := range []string{"reno", "dctcp"} {
 		t.Run(controller, func(t *testing.T) {

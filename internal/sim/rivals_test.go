@@ -49,7 +49,7 @@ func TestFlowsHoldTheirOwnBesideRivalsAtTheFloor(t *testing.T) {
 
 func TestQueueIsShortAgainTenSecondsAfterRivalsLeave(t *testing.T) {
 	forRenoAndDCTCP(t, func(t *testing.T, controller string) {
-		for _, c := range []struct{ ours, theirs int }{{6, 6}, {48, 6}, {48, 48}, {100, 24}} {
+		for _, c := range []struct{ ours, theirs int }{{6, 6}, {12, 6}, {48, 48}, {100, 24}} {
 			for _, leave := range []time.Duration{19 * time.Second, 23500 * ms} {
 				run := reference(t, flowsOf(controller, c.ours), rivals(c.theirs, stoppingAt(leave)))
 				run.Warmup, run.Duration = leave+10*time.Second, leave+16*time.Second

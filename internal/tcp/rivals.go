@@ -18,7 +18,7 @@ const (
 
 	// A sender suspects rivals if its segments are so far apart. A faster one
 	// is not starved. Slower ones may be too many to push at once.
-	leastStarved, mostStarved = 24 * time.Millisecond, 125 * time.Millisecond
+	leastStarved, mostStarved = 24 * time.Millisecond, 200 * time.Millisecond
 	// It also does if it has had nothing but marks, so many and for so long.
 	longRun, longRunTime = 8, 2 * time.Second
 
@@ -47,8 +47,6 @@ type rivals struct {
 	runSince       pacing.Time
 	markedInPeriod bool
 	queue          queueSpread
-	// longestRTT is since the last trial.
-	longestRTT time.Duration
 }
 
 func (r *rivals) active() bool { return r.competing || r.trial.running() }
@@ -65,7 +63,7 @@ func (s *queueSpread) add(queue time.Duration) {
 // bounded reports whether the queue keeps near its mean, as it does when windows
 // limit it. A large crowd of ours sends blind, so its delays are spread nearly
 // exponentially, with a deviation of 0.74 of the mean. Trials would only hurt it.
-func (s *queueSpread) bounded() bool { return s.deviation <= s.mean*3/5 }
+func (s *queueSpread) bounded() bool { return s.deviation <= s.mean*8/15 }
 
 // watchForRivals has the last word on the window after an ACK.
 func (c *Conn) watchForRivals(now pacing.Time, f *feedback) {
@@ -111,13 +109,13 @@ func (c *Conn) considerTrial(now pacing.Time) {
 		r.competing = !due
 	case r.competing:
 		// When rivals go, all who compete see it at once, whatever their clocks say.
-		if due || c.rtt.unheld < r.longestRTT*3/4 {
+		if due || c.rtt.unheld < c.rtt.typical*3/4 {
 			r.trial = trialToStay(now, window, c.segments(1), c.rtt.unheld)
 		}
 	case due && now < r.nextTrial.Add(trialGrace) && now >= r.quietUntil:
 		if usualRTT, suspicious := c.suspicion(now); suspicious {
 			least := c.segments(1).Scale(int64(usualRTT), int64(mostStarved))
-			r.trial = trialToCompete(now, window, least, c.segments(1), usualRTT)
+			r.trial = trialToCompete(r.nextTrial, window, least, c.segments(1), usualRTT)
 			r.trial.mild = r.run < longRun
 		}
 	}
@@ -125,7 +123,6 @@ func (c *Conn) considerTrial(now pacing.Time) {
 		c.scheduleTrial(now)
 	}
 	r.queue.add(c.rtt.queue)
-	r.longestRTT = max(r.longestRTT, c.rtt.unheld)
 }
 
 func (c *Conn) scheduleTrial(now pacing.Time) {
@@ -158,7 +155,7 @@ func (c *Conn) endTrial(now pacing.Time, compete bool) {
 	if compete && !r.competing {
 		c.count(RivalsFound)
 	}
-	r.competing, r.longestRTT = compete, 0
+	r.competing = compete
 	c.giveBackTrialWindow()
 	r.trial = trial{}
 	c.scheduleTrial(now)

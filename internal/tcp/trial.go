@@ -9,9 +9,9 @@ import (
 
 // trial asks whether slowing down shortens the queue, in two steps:
 //
-//  1. Push: double the window on each ACK, up to two segments, until the RTT
-//     has risen by half.
-//  2. Ease: halve it, and hold it there.
+//  1. Push: double the window on each ACK, up to two segments, while the RTT
+//     has not risen by half.
+//  2. Ease: halve it at the moment when all others do, and hold it there.
 //
 // Our own kind make room for a flow that pushes, and if all ease together the
 // RTT halves. Either way, ACKs soon come unmarked or early. Rivals are pushed
@@ -19,9 +19,10 @@ import (
 //
 // A sender that is competing has done its pushing, and only eases.
 type trial struct {
-	step  trialStep
-	began pacing.Time // the present step
-	need  proof
+	step   trialStep
+	began  pacing.Time // the present step
+	easeAt pacing.Time
+	need   proof
 
 	// window is what the trial sends with, and before what the sender had.
 	window, before, segment cc.Window
@@ -54,8 +55,12 @@ var (
 )
 
 const (
-	// A queue manager takes a moment to wind up, and never marks quite every
-	// packet. So many doubts are excused, and then one in excusedOneIn ACKs.
+	// The push lasts for pushTime, or longer for a flow that marks had all but
+	// stopped. If some eased while others still pushed, the RTT would not halve
+	// even among our own kind.
+	pushTime = 300 * time.Millisecond
+	// A queue manager never marks quite every packet. So many doubts are
+	// excused, and then one in excusedOneIn ACKs.
 	excusedDoubts, excusedOneIn = 6, 16
 	// longestStep ends a trial that has too few ACKs to go by.
 	longestStep = 2 * trialPeriod
@@ -70,9 +75,9 @@ const (
 )
 
 // trialToCompete pushes from twice the window, or twice the least if that is more.
-func trialToCompete(now pacing.Time, window, least, segment cc.Window, usualRTT time.Duration) trial {
+func trialToCompete(dueAt pacing.Time, window, least, segment cc.Window, usualRTT time.Duration) trial {
 	return trial{
-		step: pushing, began: now, need: proofToCompete, usualRTT: usualRTT,
+		step: pushing, began: dueAt, easeAt: dueAt.Add(pushTime), need: proofToCompete, usualRTT: usualRTT,
 		window: 2 * min(max(window, least), segment), before: window, segment: segment,
 	}
 }
@@ -85,13 +90,13 @@ func (t *trial) running() bool { return t.step != 0 }
 
 func (t *trial) onAck(now pacing.Time, rtt time.Duration, marked bool) finding {
 	switch {
-	case now.Sub(t.began) > longestStep, t.mild && rtt > 2*t.usualRTT:
+	case now.Sub(t.began) > longestStep, t.mild && rtt > 2*t.usualRTT && now.Sub(t.began) < t.need.time/2:
 		return rivalsAbsent
 	case t.step == easing:
 		return t.ease(now, rtt, marked)
-	case rtt < t.usualRTT*3/2 && t.window < 2*t.segment:
+	case rtt < t.usualRTT*3/2 && t.window < 2*t.segment && (now < t.easeAt || !t.mild):
 		t.window = min(2*t.window, 2*t.segment)
-	default:
+	case now >= t.easeAt:
 		t.step, t.began, t.pushedRTT, t.window = easing, now, rtt, t.window/2
 	}
 	return undecided
