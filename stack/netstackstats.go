@@ -3,9 +3,6 @@ package stack
 import (
 	"errors"
 	"math"
-	"runtime"
-	"sync"
-	"weak"
 
 	"gvisor.dev/gvisor/pkg/tcpip"
 	netstacktcp "gvisor.dev/gvisor/pkg/tcpip/transport/tcp"
@@ -17,29 +14,15 @@ import (
 // markCounters are what netstack's statistics lack, as its own TCP has no ECN.
 type markCounters struct{ echoed, received tcpip.StatCounter }
 
-// marksByStats holds them for as long as the statistics that they extend.
-var marksByStats sync.Map // of weak.Pointer[tcpip.StatCounter] to *markCounters
-
-func marksBeside(stats tcpip.TCPStats) *markCounters {
-	key := weak.Make(stats.Retransmits)
-	marks, known := marksByStats.LoadOrStore(key, new(markCounters))
-	if !known {
-		runtime.AddCleanup(stats.Retransmits, marksByStats.Delete, any(key))
-	}
-	return marks.(*markCounters)
-}
-
 // Marks sums Stats.MarksEchoed and Stats.MarksReceived over every connection
 // that the stack has had. It is for internal/metrics, and no part of the API.
 func (p *protocol) Marks() (echoed, received uint64) {
-	marks := marksBeside(p.stats)
-	return marks.echoed.Value(), marks.received.Value()
+	return p.marks.echoed.Value(), p.marks.received.Value()
 }
 
 // newRecorder returns a function that counts the protocol's events in
 // netstack's statistics, and its marks beside them.
-func newRecorder(stats tcpip.TCPStats) func(tcp.Event) {
-	marks := marksBeside(stats)
+func newRecorder(stats tcpip.TCPStats, marks *markCounters) func(tcp.Event) {
 	counters := [len(tcp.Counts{})]*tcpip.StatCounter{
 		tcp.MarkEchoed:             &marks.echoed,
 		tcp.MarkReceived:           &marks.received,

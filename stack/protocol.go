@@ -21,6 +21,7 @@ const maxTimeWaits = 1 << 15
 type protocol struct {
 	stack    *netstack.Stack
 	stats    tcpip.TCPStats
+	marks    markCounters
 	recorder func(tcp.Event)
 	clock    clock
 	secret   tcp.Secret
@@ -59,7 +60,7 @@ func newProtocol(s *netstack.Stack, config TCPConfig) *protocol {
 		maxTimeWaits: maxTimeWaits,
 		defaults:     newStackSettings(config),
 	}
-	p.recorder = newRecorder(p.stats)
+	p.recorder = newRecorder(p.stats, &p.marks)
 	rng := s.SecureRNG()
 	for i := range p.secret {
 		p.secret[i] = byte(rng.Uint32())
