@@ -17,7 +17,8 @@ import (
 type GSP struct {
 	// Threshold is the queue above which packets are signalled.
 	Threshold units.QueueSize
-	// Interval is the longest hold-off. About two round trips is right.
+	// Interval is the longest hold-off. About two round trips, each with
+	// the threshold's queue in it, is right.
 	Interval time.Duration
 	// Tau is the excess time above the threshold that halves the interval.
 	Tau time.Duration
@@ -31,7 +32,7 @@ type GSP struct {
 
 const gspHelp = `Global Synchronization Protection: one signal, then a pause for it to take effect
   threshold=2ms        signal above this queue: a time, bytes or packets
-  interval=4ms         the pause; about two round trips
+  interval=4ms         the pause; about twice the round trip with the threshold added
   tau=20ms             excess time above the threshold that halves the pause; 5 intervals unless given
   adaptive=true        false keeps the pause fixed
   burst=false          true also pauses whenever a packet finds the queue empty

@@ -93,7 +93,8 @@ func (c *Conn) enterFinWait2(now pacing.Time) {
 func (c *Conn) enterTimeWait(now pacing.Time) {
 	c.state = TimeWait
 	c.stopTransfer()
-	c.timers[closingTimer] = now.Add(c.options.TimeWaitTimeout)
+	// Never this very instant, or the timer would fire before the last ACK has left.
+	c.timers[closingTimer] = now.Add(max(c.options.TimeWaitTimeout, 1))
 }
 
 func (c *Conn) onClosingTimer() {

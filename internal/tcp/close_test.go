@@ -150,6 +150,12 @@ func inTimeWait(t *testing.T, options ...option) *script {
 	return c
 }
 
+func TestLastAckLeavesEvenWithoutTimeWait(t *testing.T) {
+	c := inTimeWait(t, withOptions(func(o *Options) { o.TimeWaitTimeout = 0 }))
+	c.expect(ms)
+	c.is(Closed)
+}
+
 func TestTimeWaitIgnoresResets(t *testing.T) {
 	c := inTimeWait(t)
 	c.receive(ms, rst(at(1)+1))

@@ -88,7 +88,7 @@ func TestRunOfMarksIsNoOlderThanItsConnection(t *testing.T) {
 	for age, want := range map[time.Duration]bool{1500 * ms: false, 3 * time.Second: true} {
 		p := besieged(t)
 		p.delay, p.now = 10*ms, pacing.Time(2*trialPeriod-age)
-		p.client().config.Controller = fixedWindow(0.12) // too slow to be suspicious without a long run
+		p.client().config.Controller = fixedWindow(0.09) // too slow to be suspicious without a long run
 		p.dial(p.client())
 		assert.Equal(t, want, p.runUntil(p.client().rivals.trial.running, age+trialGrace), "after %v", age)
 	}
