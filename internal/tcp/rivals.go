@@ -37,7 +37,7 @@ const (
 // only raise a suspicion, and a trial decides.
 type rivals struct {
 	competing bool
-	trial     trial
+	trial     *trial // nil between trials, as most connections never hold one
 	nextTrial pacing.Time
 	// No trial counts before quietUntil.
 	quietUntil pacing.Time
@@ -157,7 +157,7 @@ func (c *Conn) endTrial(now pacing.Time, compete bool) {
 	}
 	r.competing = compete
 	c.giveBackTrialWindow()
-	r.trial = trial{}
+	r.trial = nil
 	c.scheduleTrial(now)
 }
 

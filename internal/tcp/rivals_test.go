@@ -90,6 +90,6 @@ func TestRunOfMarksIsNoOlderThanItsConnection(t *testing.T) {
 		p.delay, p.now = 10*ms, pacing.Time(2*trialPeriod-age)
 		p.client().config.Controller = fixedWindow(0.09) // too slow to be suspicious without a long run
 		p.dial(p.client())
-		assert.Equal(t, want, p.runUntil(p.client().rivals.trial.running, age+trialGrace), "after %v", age)
+		assert.Equal(t, want, p.runUntil(func() bool { return p.client().rivals.trial.running() }, age+trialGrace), "after %v", age)
 	}
 }

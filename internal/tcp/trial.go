@@ -38,7 +38,7 @@ type trial struct {
 type trialStep uint8
 
 const (
-	pushing trialStep = iota + 1
+	pushing trialStep = iota
 	easing
 )
 
@@ -75,18 +75,18 @@ const (
 )
 
 // trialToCompete pushes from twice the window, or twice the least if that is more.
-func trialToCompete(dueAt pacing.Time, window, least, segment cc.Window, usualRTT time.Duration) trial {
-	return trial{
+func trialToCompete(dueAt pacing.Time, window, least, segment cc.Window, usualRTT time.Duration) *trial {
+	return &trial{
 		step: pushing, began: dueAt, easeAt: dueAt.Add(pushTime), need: proofToCompete, usualRTT: usualRTT,
 		window: 2 * min(max(window, least), segment), before: window, segment: segment,
 	}
 }
 
-func trialToStay(now pacing.Time, window, segment cc.Window, rtt time.Duration) trial {
-	return trial{step: easing, began: now, need: proofToStay, pushedRTT: rtt, window: segment, before: window, segment: segment}
+func trialToStay(now pacing.Time, window, segment cc.Window, rtt time.Duration) *trial {
+	return &trial{step: easing, began: now, need: proofToStay, pushedRTT: rtt, window: segment, before: window, segment: segment}
 }
 
-func (t *trial) running() bool { return t.step != 0 }
+func (t *trial) running() bool { return t != nil }
 
 func (t *trial) onAck(now pacing.Time, rtt time.Duration, marked bool) finding {
 	switch {

@@ -22,7 +22,7 @@ func shared(others, ours float64) path {
 	}
 }
 
-func (t trial) on(p path) (finding, time.Duration) {
+func (t *trial) on(p path) (finding, time.Duration) {
 	for now := time.Duration(0); ; {
 		window := t.window.Segments(mss)
 		rtt, marked := p(window)
