@@ -1,3 +1,4 @@
+//nolint:thelper // functions that take a network are tests, not helpers
 package stack
 
 import (

@@ -1,3 +1,4 @@
+//nolint:thelper // functions that take a controller are tests, not helpers
 package sim
 
 import (
