@@ -18,6 +18,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strings"
+	"sync/atomic"
 	"syscall"
 )
 
@@ -59,7 +60,13 @@ func (ns *Namespace) Dial(ctx context.Context, network, address string) (net.Con
 // holds no thread while it waits, so thousands may be under way at once.
 func (ns *Namespace) DialWith(ctx context.Context, dialer net.Dialer, network, address string) (conn net.Conn, err error) {
 	err = ns.visit(func(leave func()) (err error) {
+		var left atomic.Bool
 		dialer.ControlContext = func(_ context.Context, network, address string, socket syscall.RawConn) error {
+			// When it finds no free port, net tries again with a new socket. That
+			// one is outside the namespace, and must never connect.
+			if left.Swap(true) {
+				return syscall.EADDRNOTAVAIL
+			}
 			leave() // the socket exists, and stays where it was made
 			if dialer.Control == nil {
 				return nil

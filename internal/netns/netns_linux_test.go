@@ -84,3 +84,22 @@ func TestClosedNamespaceRunsNothing(t *testing.T) {
 	assert.Error(t, ns.Do(func() error { ran = true; return nil }))
 	assert.False(t, ran)
 }
+
+func TestDialWithNoFreePortStaysInsideTheNamespace(t *testing.T) {
+	outside, err := net.Listen("tcp", "127.0.0.1:0")
+	require.NoError(t, err)
+	defer outside.Close()
+	address := outside.Addr().String()
+
+	ns := testenv.Namespace(t)
+	require.NoError(t, ns.Sysctl("net.ipv4.ip_local_port_range", "2000 2000"))
+	inside, err := ns.Listen("tcp", address)
+	require.NoError(t, err)
+	defer inside.Close()
+	first, err := ns.Dial(t.Context(), "tcp", address)
+	require.NoError(t, err)
+	defer first.Close()
+
+	_, err = ns.Dial(t.Context(), "tcp", address)
+	assert.ErrorIs(t, err, syscall.EADDRNOTAVAIL)
+}
