@@ -19,10 +19,9 @@ import (
 //
 // A sender that is competing has done its pushing, and only eases.
 type trial struct {
-	step   trialStep
-	began  pacing.Time // the present step
-	easeAt pacing.Time
-	need   proof
+	step  trialStep
+	began pacing.Time // the present step
+	need  proof
 
 	// window is what the trial sends with, and before what the sender had.
 	window, before, segment cc.Window
@@ -77,7 +76,7 @@ const (
 // trialToCompete pushes from twice the window, or twice the least if that is more.
 func trialToCompete(dueAt pacing.Time, window, least, segment cc.Window, usualRTT time.Duration) *trial {
 	return &trial{
-		step: pushing, began: dueAt, easeAt: dueAt.Add(pushTime), need: proofToCompete, usualRTT: usualRTT,
+		step: pushing, began: dueAt, need: proofToCompete, usualRTT: usualRTT,
 		window: 2 * min(max(window, least), segment), before: window, segment: segment,
 	}
 }
@@ -89,14 +88,14 @@ func trialToStay(now pacing.Time, window, segment cc.Window, rtt time.Duration) 
 func (t *trial) running() bool { return t != nil }
 
 func (t *trial) onAck(now pacing.Time, rtt time.Duration, marked bool) finding {
-	switch {
-	case now.Sub(t.began) > longestStep, t.mild && rtt > 2*t.usualRTT && now.Sub(t.began) < t.need.time/2:
+	switch elapsed := now.Sub(t.began); {
+	case elapsed > longestStep, t.mild && rtt > 2*t.usualRTT && elapsed < t.need.time/2:
 		return rivalsAbsent
 	case t.step == easing:
 		return t.ease(now, rtt, marked)
-	case rtt < t.usualRTT*3/2 && t.window < 2*t.segment && (now < t.easeAt || !t.mild):
+	case rtt < t.usualRTT*3/2 && t.window < 2*t.segment && (elapsed < pushTime || !t.mild):
 		t.window = min(2*t.window, 2*t.segment)
-	case now >= t.easeAt:
+	case elapsed >= pushTime:
 		t.step, t.began, t.pushedRTT, t.window = easing, now, rtt, t.window/2
 	}
 	return undecided
