@@ -17,15 +17,13 @@ import (
 func simulateCounting(t *testing.T, run experiment.Run) (result experiment.Result, found uint64) {
 	t.Helper()
 	require.NoError(t, Check(run))
-	s, end := newSimulation(run), start.Add(run.Duration)
-	for more := true; more; {
-		more = s.step(end)
-	}
-	s.link.Advance(end)
+	s := newSimulation(run)
+	result, err := s.runFor(t.Context(), run.Duration, nil)
+	require.NoError(t, err)
 	for _, sender := range s.senders {
 		found += sender.conn.Info().Counts[tcp.RivalsFound]
 	}
-	return s.recorder.Result(), found
+	return result, found
 }
 
 func rivals(flows int, changes ...func(*group)) func(*group) {

@@ -54,8 +54,11 @@ func Run(ctx context.Context, run experiment.Run, progress experiment.Progress) 
 	if err := Check(run); err != nil {
 		return experiment.Result{}, err
 	}
-	s := newSimulation(run)
-	end := start.Add(run.Duration)
+	return newSimulation(run).runFor(ctx, run.Duration, progress)
+}
+
+func (s *simulation) runFor(ctx context.Context, duration time.Duration, progress experiment.Progress) (experiment.Result, error) {
+	end := start.Add(duration)
 	for s.step(end) {
 		if err := cmp.Or(ctx.Err(), s.capture.failure()); err != nil {
 			return experiment.Result{}, err
@@ -63,7 +66,7 @@ func Run(ctx context.Context, run experiment.Run, progress experiment.Progress) 
 		progress.Report(s.now.Sub(start))
 	}
 	s.link.Advance(end)
-	progress.Report(run.Duration)
+	progress.Report(duration)
 	return s.recorder.Result(), s.capture.failure()
 }
 
