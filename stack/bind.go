@@ -101,6 +101,7 @@ func (e *endpoint) releasePort() {
 
 func (e *endpoint) releaseClaims() {
 	if r := e.claims.registration; r.networks != nil {
+		e.direct.Store(false)
 		e.protocol.stack.UnregisterTransportEndpoint(r.networks, header.TCPProtocolNumber, e.info.ID, e, r.flags, r.device)
 		e.claims.registration = registration{}
 	}

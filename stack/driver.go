@@ -36,6 +36,7 @@ func (e *endpoint) drive(conn *tcp.Conn, route *netstack.Route) {
 	e.conn, e.preset = conn, nil
 	e.driver = driver{route: route, timer: e.protocol.clock.newTimer(e.wake), wakeAt: pacing.Never, state: conn.State()}
 	e.burstLimit = burstLimit(route)
+	e.direct.Store(e.protocol.shortcut.serves(route))
 	e.notified = 0
 	if e.protocol.closed.Load() {
 		conn.Abort()
@@ -109,7 +110,9 @@ func (e *endpoint) sendDue() (finished bool) {
 			return true
 		}
 		e.mu.Unlock()
-		e.protocol.send(to, &out.segment, burst)
+		if !to.direct || !e.protocol.shortcut.send(to, out, &burst) {
+			e.protocol.send(to, &out.segment, burst)
+		}
 		e.mu.Lock()
 	}
 	return false
@@ -122,11 +125,13 @@ func (e *endpoint) compose(out *outgoing) (to envelope, burst buffer.Buffer, ok 
 	if !e.conn.Emit(now, seg, space) {
 		return to, burst, false
 	}
-	to = envelope{e.route, e.info.ID.LocalPort, e.info.ID.RemotePort, e.choices.ip, e.socket.options.GetMark(), false}
+	to = envelope{route: e.route, localPort: e.info.ID.LocalPort, remotePort: e.info.ID.RemotePort, ip: e.choices.ip, mark: e.socket.options.GetMark()}
 	if e.conn.MayNeedFragments(seg) {
 		to.ip.discovery = tcpip.PMTUDiscoveryDont
 	}
-	if to.offload = e.checkLinkMTU(seg) && e.burstLimit > 0; to.offload {
+	fits := e.checkLinkMTU(seg)
+	to.direct, to.offload = fits && e.direct.Load(), fits && e.burstLimit > 0
+	if to.offload {
 		burst = e.conn.Extend(now, seg, e.burstLimit)
 	}
 	return to, burst, true

@@ -3,6 +3,7 @@ package stack
 import (
 	"io"
 	"sync"
+	"sync/atomic"
 
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
@@ -22,6 +23,8 @@ type endpoint struct {
 	protocol *protocol
 	queue    *waiter.Queue
 	socket   socketLevel
+	// direct is set while the endpoint is registered, and may use the shortcut.
+	direct atomic.Bool
 
 	mu sync.Mutex
 	// The rest is guarded by mu.

@@ -8,6 +8,7 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 	netstack "gvisor.dev/gvisor/pkg/tcpip/stack"
 
+	"github.com/subtcp/subtcp/internal/bypass"
 	"github.com/subtcp/subtcp/internal/tcp"
 )
 
@@ -15,6 +16,9 @@ import (
 type outgoing struct {
 	segment tcp.Segment
 	payload [maxMSS]byte
+	// For the shortcut.
+	headers   [longestHeaders]byte
+	departure bypass.Departure
 }
 
 var freeOutgoing = sync.Pool{New: func() any { return new(outgoing) }}
@@ -38,13 +42,13 @@ func burstLimit(route *netstack.Route) int {
 func offloadFor(route *netstack.Route, segmentSize int) netstack.GSO {
 	gso := netstack.GSO{
 		Type:       netstack.GSOTCPv6,
-		L3HdrLen:   header.IPv6MinimumSize,
+		L3HdrLen:   uint16(ipHeaderSize(route.NetProto())),
 		MSS:        uint16(segmentSize),
 		NeedsCsum:  true,
 		CsumOffset: header.TCPChecksumOffset,
 	}
 	if route.NetProto() == header.IPv4ProtocolNumber {
-		gso.Type, gso.L3HdrLen = netstack.GSOTCPv4, header.IPv4MinimumSize
+		gso.Type = netstack.GSOTCPv4
 	}
 	return gso
 }

@@ -11,9 +11,6 @@ import (
 	"github.com/subtcp/subtcp/internal/tcp"
 )
 
-// ecnMask is the ECN field within the type of service or traffic class.
-const ecnMask = 0b11
-
 // decode fills seg from pkt, or counts pkt as malformed. The payload stays in
 // the packet's memory.
 func (p *protocol) decode(pkt *netstack.PacketBuffer, seg *tcp.Segment) bool {
@@ -23,28 +20,21 @@ func (p *protocol) decode(pkt *netstack.PacketBuffer, seg *tcp.Segment) bool {
 		return false
 	}
 	seg.Payload, seg.View = payloadOf(pkt)
-
-	var source, destination tcpip.Address
-	var class uint8
-	if ip := pkt.NetworkHeader().Slice(); pkt.NetworkProtocolNumber == header.IPv4ProtocolNumber {
-		source, destination = header.IPv4(ip).SourceAddress(), header.IPv4(ip).DestinationAddress()
-		class, _ = header.IPv4(ip).TOS()
-	} else {
-		source, destination = header.IPv6(ip).SourceAddress(), header.IPv6(ip).DestinationAddress()
-		class, _ = header.IPv6(ip).TOS()
-	}
-	seg.ECN = tcp.Codepoint(class & ecnMask)
-
-	if !pkt.RXChecksumValidated &&
-		!h.IsChecksumValid(source, destination, checksum.Checksum(seg.Payload, 0), uint16(len(seg.Payload))) {
+	ip := readIP(pkt.NetworkHeader().Slice())
+	seg.ECN = ip.ecn
+	if !pkt.RXChecksumValidated && !ip.checksumHolds(h, seg.Payload) {
 		p.stats.ChecksumErrors.Increment()
 		return false
 	}
-	p.stats.ValidSegmentsReceived.IncrementBy(segmentsIn(len(seg.Payload), int(pkt.GSOOptions.MSS)))
+	p.countArrival(seg, int(pkt.GSOOptions.MSS))
+	return true
+}
+
+func (p *protocol) countArrival(seg *tcp.Segment, segmentSize int) {
+	p.stats.ValidSegmentsReceived.IncrementBy(segmentsIn(len(seg.Payload), segmentSize))
 	if seg.Has(tcp.RST) {
 		p.stats.ResetsReceived.Increment()
 	}
-	return true
 }
 
 // payloadOf avoids PullUp where it can, as that copies a buffer that is shared.
@@ -66,6 +56,8 @@ type envelope struct {
 	mark                  uint32
 	// offload leaves the checksum, and the cutting up of a burst, to the link.
 	offload bool
+	// direct lets the packet take the shortcut.
+	direct bool
 }
 
 // send may deliver the segment, and the answer to it, before it returns, as a
@@ -87,16 +79,25 @@ func (p *protocol) send(to envelope, seg *tcp.Segment, burst buffer.Buffer) {
 	pkt.Owner = to.ip.owner
 	pkt.Hash = uint32(to.localPort)<<16 | uint32(to.localPort^to.remotePort) // keeps a flow in one queue of the link
 
-	h := header.TCP(pkt.TransportHeader().Push(seg.HeaderSize()))
+	pkt.GSOOptions = to.encodeTCP(pkt.TransportHeader().Push(seg.HeaderSize()), seg, size)
+	p.countDeparture(seg, size, to.route.WritePacket(to.ip.params(to.route, seg), pkt) == nil)
+}
+
+// encodeTCP fills the header for seg, or for the burst of size bytes that it
+// leads, and returns the work that is left to the link.
+func (to *envelope) encodeTCP(h header.TCP, seg *tcp.Segment, size int) (left netstack.GSO) {
 	seg.EncodeHeader(h, to.localPort, to.remotePort)
 	if pseudo := to.route.PseudoHeaderChecksum(header.TCPProtocolNumber, uint16(len(h)+size)); to.offload {
 		h.SetChecksum(pseudo)
-		pkt.GSOOptions = offloadFor(to.route, len(seg.Payload))
+		return offloadFor(to.route, len(seg.Payload))
 	} else if to.route.RequiresTXTransportChecksum() {
 		h.SetChecksum(^h.CalculateChecksum(checksum.Checksum(seg.Payload, pseudo)))
 	}
+	return left
+}
 
-	if to.route.WritePacket(to.ip.params(to.route, seg), pkt) != nil {
+func (p *protocol) countDeparture(seg *tcp.Segment, size int, sent bool) {
+	if !sent {
 		p.stats.SegmentSendErrors.Increment()
 		return
 	}

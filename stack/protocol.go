@@ -25,6 +25,7 @@ type protocol struct {
 	recorder func(tcp.Event)
 	clock    clock
 	secret   tcp.Secret
+	shortcut *shortcut // nil unless New made the stack, on a device of package tun
 
 	memory       *tcp.Memory
 	maxHalfOpen  int

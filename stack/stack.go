@@ -7,7 +7,7 @@
 // and Listen.
 //
 // The package only binds the protocol to netstack and to a clock. Of this
-// module it imports cc, pacing, internal/tcp and internal/batch.
+// module it imports cc, pacing, and internal/tcp, batch, block and bypass.
 package stack
 
 import (
@@ -25,6 +25,8 @@ import (
 	netstack "gvisor.dev/gvisor/pkg/tcpip/stack"
 	"gvisor.dev/gvisor/pkg/tcpip/transport/icmp"
 	"gvisor.dev/gvisor/pkg/tcpip/transport/udp"
+
+	"github.com/subtcp/subtcp/internal/bypass"
 )
 
 // The interfaces of a Stack.
@@ -63,6 +65,9 @@ func newWithClock(link netstack.LinkEndpoint, config Config, clock tcpip.Clock) 
 	if err := s.attach(link, config.Addresses); err != nil {
 		_ = s.Close()
 		return nil, err
+	}
+	if direct := bypass.Of(link); direct != nil {
+		protocolOf(s.netstack).openShortcut(direct)
 	}
 	return s, nil
 }

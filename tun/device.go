@@ -7,8 +7,7 @@
 //
 // On Linux the device has the kernel's offloads, for our TCP and netstack's
 // alike. On macOS and Windows it is opened through water, and has none. Of this
-// module the package imports only internal/batch, internal/block and
-// internal/tunio.
+// module the package imports only internal/batch, block, bypass and tunio.
 package tun
 
 import (
@@ -19,6 +18,7 @@ import (
 
 	netstack "gvisor.dev/gvisor/pkg/tcpip/stack"
 
+	"github.com/subtcp/subtcp/internal/bypass"
 	"github.com/subtcp/subtcp/internal/tunio"
 )
 
@@ -61,6 +61,7 @@ type Device struct {
 	kernel     kernel
 	mtu        atomic.Uint32
 	dispatcher atomic.Pointer[netstack.NetworkDispatcher] // nil while detached
+	take       atomic.Pointer[func(*bypass.Arrival) bool] // nil unless our TCP takes packets ahead of it
 	onClose    atomic.Pointer[func()]
 	malformed  atomic.Uint64
 	// unchecked is set during the delivery of a packet whose checksums the

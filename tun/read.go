@@ -13,6 +13,7 @@ import (
 
 	"github.com/subtcp/subtcp/internal/batch"
 	"github.com/subtcp/subtcp/internal/block"
+	"github.com/subtcp/subtcp/internal/bypass"
 	"github.com/subtcp/subtcp/internal/tunio"
 )
 
@@ -31,6 +32,8 @@ type reader struct {
 	// be raised behind our back.
 	space *buffer.View
 	batch batch.Batch
+	// arrival is kept here so that offering it allocates nothing.
+	arrival bypass.Arrival
 	// behind holds a token when the reader cannot keep up, and another
 	// goroutine should answer the batch so far.
 	behind chan struct{}
@@ -87,10 +90,10 @@ func (r *reader) deliver(size int, offload tunio.Offload) {
 		return
 	}
 	dispatcher := r.dispatcher.Load()
-	if dispatcher == nil {
+	if dispatcher == nil || r.offer(size, offload) {
 		return
 	}
-	pkt := netstack.NewPacketBuffer(netstack.PacketBufferOptions{Payload: r.take(size)})
+	pkt := netstack.NewPacketBuffer(netstack.PacketBufferOptions{Payload: r.forNetstack(size)})
 	pkt.GSOOptions.MSS = offload.SegmentSize
 	r.batch.Add(pkt)
 	r.unchecked.Store(offload.Checksum == tunio.Unchecked)
@@ -99,10 +102,10 @@ func (r *reader) deliver(size int, offload tunio.Offload) {
 	pkt.DecRef()
 }
 
-// take returns the packet in netstack's pooled buffers. The headers of a large
+// forNetstack returns the packet in netstack's pooled buffers. The headers of a large
 // one get a buffer of their own, because netstack's IP copies the whole of the
 // buffer in which it finds them.
-func (r *reader) take(size int) buffer.Buffer {
+func (r *reader) forNetstack(size int) buffer.Buffer {
 	packet := r.space.AsSlice()[:size]
 	if size < block.Worthwhile {
 		return buffer.MakeWithData(packet)

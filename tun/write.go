@@ -22,7 +22,9 @@ func (d *Device) WritePackets(packets netstack.PacketBufferList) (int, tcpip.Err
 	defer freeParts.Put(parts)
 	for written, pkt := range packets.AsSlice() {
 		*parts = appendParts((*parts)[:0], pkt)
-		if err := d.kernel.Send(*parts, offloadOf(pkt)); err != nil {
+		ipSize := len(pkt.NetworkHeader().Slice())
+		offload := offloadFor(&pkt.GSOOptions, ipSize, ipSize+len(pkt.TransportHeader().Slice()), pkt.Data().Size())
+		if err := d.kernel.Send(*parts, offload); err != nil {
 			return written, writeError(err)
 		}
 	}
@@ -42,20 +44,19 @@ func appendParts(parts [][]byte, pkt *netstack.PacketBuffer) [][]byte {
 	return parts
 }
 
-// offloadOf returns the work that a TCP has left to the kernel.
-func offloadOf(pkt *netstack.PacketBuffer) tunio.Offload {
-	gso := &pkt.GSOOptions
+// offloadFor returns the work that a TCP has left to the kernel.
+func offloadFor(gso *netstack.GSO, ipSize, headersSize, payloadSize int) tunio.Offload {
 	if gso.Type != netstack.GSOTCPv4 && gso.Type != netstack.GSOTCPv6 || !gso.NeedsCsum {
 		return tunio.Offload{}
 	}
 	offload := tunio.Offload{
 		Checksum:       tunio.Partial,
-		ChecksumStart:  uint16(len(pkt.NetworkHeader().Slice())),
+		ChecksumStart:  uint16(ipSize),
 		ChecksumOffset: gso.CsumOffset,
 	}
-	if pkt.Data().Size() > int(gso.MSS) {
+	if payloadSize > int(gso.MSS) {
 		offload.SegmentSize, offload.IPv6 = gso.MSS, gso.Type == netstack.GSOTCPv6
-		offload.HeaderSize = offload.ChecksumStart + uint16(len(pkt.TransportHeader().Slice()))
+		offload.HeaderSize = uint16(headersSize)
 	}
 	return offload
 }

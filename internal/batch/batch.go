@@ -16,7 +16,7 @@ import (
 type Member interface{ BatchEnded() }
 
 // Batch is a run of packets that a link delivers without waiting. One goroutine
-// calls Add and End, again and again. A packet may be kept, and reach its
+// calls Add or Open, and End, again and again. A packet may be kept, and reach its
 // transport later or on another goroutine.
 type Batch struct {
 	mu      sync.Mutex
@@ -29,6 +29,11 @@ type Batch struct {
 // which netstack reads only on the way out.
 func (b *Batch) Add(pkt *netstack.PacketBuffer) {
 	pkt.Owner = b
+	b.Open()
+}
+
+// Open is Add for a packet that does not go through netstack.
+func (b *Batch) Open() {
 	if !b.open {
 		b.setOpen(true)
 	}

@@ -1,0 +1,47 @@
+// Package bypass lets our link and our TCP pass packets to each other without
+// netstack's IP between them, which costs more per packet than both together.
+// Neither imports the other, and neither exports anything for this.
+//
+// Of this module it imports only internal/batch.
+package bypass
+
+import (
+	"gvisor.dev/gvisor/pkg/buffer"
+	netstack "gvisor.dev/gvisor/pkg/tcpip/stack"
+
+	"github.com/subtcp/subtcp/internal/batch"
+)
+
+// Of returns nil unless link is a device of package tun, which sets it. Whoever
+// wraps a device expects to see all its packets.
+var Of = func(netstack.LinkEndpoint) Link { return nil }
+
+// Link is a device's side.
+type Link interface {
+	// Offer has take called with each packet that arrives, on the link's
+	// goroutine. Those for which it returns false go to netstack.
+	Offer(take func(*Arrival) bool)
+	// Send is safe for concurrent use.
+	Send(*Departure) error
+}
+
+// Arrival is a well-formed IP packet, which is the link's again after the call.
+type Arrival struct {
+	Bytes []byte
+	// View, if not nil, holds Bytes and may be cloned.
+	View *buffer.View
+	// Trusted is set if the kernel vouches for the checksums.
+	Trusted bool
+	// SegmentSize is that of a burst's segments, or zero.
+	SegmentSize int
+	Batch       *batch.Batch
+}
+
+// Departure is a TCP packet.
+type Departure struct {
+	// Parts are the IP and TCP headers together, and then the payload.
+	Parts       [][]byte
+	PayloadSize int
+	// GSO is the work that is left to the link.
+	GSO netstack.GSO
+}
