@@ -26,9 +26,9 @@ const (
 func (c *Conn) WriteTo(w io.Writer) (written int64, err error) {
 	c.reading.turn.Lock()
 	defer c.reading.turn.Unlock()
-	var loan buffer.Buffer
+	var l *loan
 	borrow := func() (err tcpip.Error) {
-		loan, err = c.endpoint.lend()
+		l, err = c.endpoint.lend()
 		return err
 	}
 	for {
@@ -37,35 +37,39 @@ func (c *Conn) WriteTo(w io.Writer) (written int64, err error) {
 		} else if err != nil {
 			return written, c.check("read", err)
 		}
-		n, err := writeViews(w, &loan)
-		loan.Release()
-		c.endpoint.skip(int(n))
+		n, err := l.writeTo(w)
+		c.endpoint.repay(l, int(n))
 		if written += n; err != nil {
 			return written, err
 		}
 	}
 }
 
-// gather is the slices of one write. Writing uses up rest.
-type gather struct{ all, rest net.Buffers }
+// loan is data that is still in the receive buffer. Writing uses up rest.
+type loan struct{ parts, rest net.Buffers }
 
-var freeGathers = sync.Pool{New: func() any { return new(gather) }}
+var freeLoans = sync.Pool{New: func() any { return new(loan) }}
 
-// writeViews makes one system call if w is a socket.
-func writeViews(w io.Writer, data *buffer.Buffer) (int64, error) {
-	g := freeGathers.Get().(*gather)
-	defer freeGathers.Put(g)
-	g.all = g.all[:0]
-	views := data.AsViewList()
-	for view := views.Front(); view != nil; view = view.Next() {
-		g.all = append(g.all, view.AsSlice())
+// writeTo makes one write. Only a socket can gather parts, and for any other
+// writer it is cheaper to join small ones than to write each.
+func (l *loan) writeTo(w io.Writer) (int64, error) {
+	if _, socket := w.(*net.TCPConn); socket {
+		l.rest = l.parts
+		return l.rest.WriteTo(w)
 	}
-	g.rest = g.all
-	n, err := g.rest.WriteTo(w)
-	if err == nil && n < data.Size() {
+	data := l.parts[0]
+	if len(l.parts) > 1 && len(data) < block.Worthwhile {
+		joined := block.Get(block.MaxSize)
+		defer block.Put(joined)
+		l.rest = l.parts
+		n, _ := l.rest.Read(joined.AsSlice())
+		data = joined.AsSlice()[:n]
+	}
+	n, err := w.Write(data)
+	if err == nil && n < len(data) {
 		err = io.ErrShortWrite
 	}
-	return n, err
+	return int64(n), err
 }
 
 // ReadFrom implements io.ReaderFrom, for io.Copy. While r is busy it reads
@@ -148,15 +152,22 @@ func (e *endpoint) writeSize() (int, tcpip.Error) {
 	return size, toNetstack(err)
 }
 
-func (e *endpoint) lend() (buffer.Buffer, tcpip.Error) {
+func (e *endpoint) lend() (*loan, tcpip.Error) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	loan, err := e.conn.Lend(loanLimit)
-	return loan, toNetstack(err)
+	l := freeLoans.Get().(*loan)
+	var err error
+	if l.parts, err = e.conn.Lend(l.parts[:0], loanLimit); err != nil {
+		freeLoans.Put(l)
+		return nil, toNetstack(err)
+	}
+	return l, nil
 }
 
-func (e *endpoint) skip(n int) {
+func (e *endpoint) repay(l *loan, read int) {
+	clear(l.parts)
+	freeLoans.Put(l)
 	e.mu.Lock()
 	defer e.settleAndUnlock()
-	e.conn.Skip(e.protocol.clock.now(), n)
+	e.conn.Repay(e.protocol.clock.now(), read)
 }

@@ -81,6 +81,9 @@ func (c *Conn) readAck(now pacing.Time, seg *Segment, seq pos) feedback {
 		c.rack.onDelivered(now, r, earlierCopy)
 	}
 	if f.advanced {
+		if c.rack.fack <= c.snd.una { // or each segment may be a sign of reordering
+			f.segments, f.bytes = c.board.dropRun(f.ack)
+		}
 		c.board.acknowledge(f.ack, delivered)
 		c.snd.una = f.ack
 		c.snd.buffer.keep(span{c.snd.una, c.snd.queued})

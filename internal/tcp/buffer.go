@@ -24,6 +24,9 @@ type buffer struct {
 	pages   ring[*page]  // indexed by position / pageSize
 	extents ring[extent] // by position
 	memory  *Memory
+	// lent is set while someone outside is reading. What is freed meanwhile is
+	// left to the garbage collector, and not used again.
+	lent bool
 }
 
 type extent struct {
@@ -117,13 +120,17 @@ func (b *buffer) keep(live span) {
 	for b.extents.len() > 0 && (b.extents.at(b.extents.first).end <= live.start || live.size() <= 0) {
 		view := b.extents.pop().view
 		b.memory.charge(-int64(view.Capacity()))
-		block.Put(view)
+		if !b.lent {
+			block.Put(view)
+		}
 	}
 	first := index(live.start / pageSize)
 	for b.pages.len() > 0 && (b.pages.first < first || live.size() <= 0) {
 		if p := b.pages.pop(); p != nil {
-			freePages.Put(p)
 			b.memory.charge(-pageSize)
+			if !b.lent {
+				freePages.Put(p)
+			}
 		}
 	}
 	if b.pages.len() == 0 {

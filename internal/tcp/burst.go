@@ -25,6 +25,7 @@ func (c *Conn) Extend(now pacing.Time, seg *Segment, limit int) (payload netbuff
 	}
 	limit = min(limit, c.congestion.window.Scale(int64(burstTime), int64(c.rtt.forDelay())).Bytes())
 	burst := span{c.snd.nxt - pos(c.path.mss), c.snd.nxt}
+	burst.end += c.sendRun(now, seg, limit-burst.size())
 	for size := c.path.mss; size == c.path.mss && !seg.Has(PSH); burst.end += pos(size) {
 		next := c.nextNew(now)
 		size = c.payloadOf(next).size()
@@ -40,6 +41,30 @@ func (c *Conn) Extend(now pacing.Time, seg *Segment, limit int) (payload netbuff
 	}
 	c.armTailProbe(now)
 	return c.snd.buffer.share(burst)
+}
+
+// sendRun does in one step what Extend's loop would do for the segments about
+// which there is nothing to decide: whole ones, that are not the last and that
+// both windows cover. It returns their size.
+func (c *Conn) sendRun(now pacing.Time, seg *Segment, limit int) pos {
+	mss := c.path.mss
+	if c.recovery.holdsBack() || c.usesL4S() || mss != c.path.ceiling {
+		return 0
+	}
+	segments := min(limit, c.snd.unsent()-1, int(c.snd.edge-c.snd.nxt), c.balance().Bytes()) / mss
+	if segments = min(segments, maxUnacked-c.board.len()); segments <= 0 {
+		return 0
+	}
+	run := span{c.snd.nxt, c.snd.nxt + pos(segments*mss)}
+	c.board.addRun(now, run, mss)
+	c.snd.nxt = run.end
+	c.noteSent(now, seg, run)
+	c.count(SegmentSent)
+	for range segments - 1 {
+		c.congestion.pacer.Sent(now) // so that bursts do not change the dither
+		c.count(SegmentSent)
+	}
+	return pos(run.size())
 }
 
 // mayLeadBurst admits only a whole segment of new data, so that all of a burst

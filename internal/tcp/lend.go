@@ -8,18 +8,29 @@ import (
 	"github.com/subtcp/subtcp/pacing"
 )
 
-// Lend is Peek for up to limit bytes, which it does not copy if they came in
-// bursts. The caller releases them, and then calls Skip.
-func (c *Conn) Lend(limit int) (netbuffer.Buffer, error) {
-	size := min(c.rcv.unread(), limit)
-	if size == 0 {
-		return netbuffer.Buffer{}, c.whyEmpty()
+// Lend is Peek without a copy: it appends up to limit bytes to parts. Whatever
+// befalls the connection, they stay valid until Repay. There is one loan at a time.
+func (c *Conn) Lend(parts [][]byte, limit int) ([][]byte, error) {
+	rest := span{c.rcv.read, c.rcv.read + pos(min(c.rcv.unread(), limit))}
+	if rest.size() == 0 {
+		return parts, c.whyEmpty()
 	}
-	return c.rcv.buffer.share(span{c.rcv.read, c.rcv.read + pos(size)}), nil
+	c.rcv.buffer.lent = true
+	for rest.size() > 0 {
+		part := c.rcv.buffer.piece(rest)
+		parts, rest.start = append(parts, part), rest.start+pos(len(part))
+	}
+	return parts, nil
 }
 
-// Skip counts n bytes as read, unless they have been discarded meanwhile.
-func (c *Conn) Skip(now pacing.Time, n int) {
+// Repay ends a loan, of which n bytes count as read.
+func (c *Conn) Repay(now pacing.Time, n int) {
+	c.rcv.buffer.lent = false
+	c.skip(now, n)
+}
+
+// skip counts n bytes as read, unless they have been discarded meanwhile.
+func (c *Conn) skip(now pacing.Time, n int) {
 	n = min(n, c.rcv.unread())
 	c.tuneReceiveBuffer(now, n)
 	c.consume(n)

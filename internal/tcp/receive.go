@@ -107,7 +107,7 @@ func (c *Conn) endOfStream() error {
 // io.ErrShortWrite, which Read does not pass on.
 func (c *Conn) Read(now pacing.Time, dst io.Writer) (int, error) {
 	n, err := c.Peek(dst)
-	c.Skip(now, n)
+	c.skip(now, n)
 	return n, err
 }
 

@@ -15,9 +15,7 @@ func (r *ring[T]) len() int { return int(r.end - r.first) }
 func (r *ring[T]) at(i index) *T { return &r.items[int(i)&(len(r.items)-1)] }
 
 func (r *ring[T]) push(item T) index {
-	if r.len() == len(r.items) {
-		r.grow()
-	}
+	r.reserve(1)
 	*r.at(r.end) = item
 	r.end++
 	return r.end - 1
@@ -36,6 +34,13 @@ func (r *ring[T]) pop() T {
 func (r *ring[T]) trim() {
 	if r.len() == 0 {
 		r.items = nil
+	}
+}
+
+// reserve makes room for n more items.
+func (r *ring[T]) reserve(n int) {
+	for r.len()+n > len(r.items) {
+		r.grow()
 	}
 }
 

@@ -66,6 +66,22 @@ func (b *scoreboard) add(now pacing.Time, s span) {
 	b.link(&b.flight, b.push(record{span: s, sentAt: now, order: b.lastOrder}), none)
 }
 
+// addRun is add for each size bytes of run.
+func (b *scoreboard) addRun(now pacing.Time, run span, size int) {
+	b.add(now, span{run.start, run.start + pos(size)})
+	b.reserve(run.size() / size)
+	for start := run.start + pos(size); start < run.end; start += pos(size) {
+		b.lastOrder++
+		b.at(b.end - 1).next = b.end
+		r := b.at(b.end)
+		r.span, r.sentAt, r.order = span{start, start + pos(size)}, now, b.lastOrder
+		r.prev, r.next, r.fate, r.resent = b.end-1, none, inFlight, false
+		b.end++
+	}
+	b.flight.last = b.end - 1
+	b.flight.bytes += run.size() - size
+}
+
 func (b *scoreboard) resend(now pacing.Time, i index) {
 	b.unlink(i)
 	b.lastOrder++
@@ -116,6 +132,22 @@ func (b *scoreboard) forgiveAll() {
 		b.at(i).fate = inFlight
 		b.link(&b.flight, i, b.flight.first)
 	}
+}
+
+// dropRun removes the first segments if they arrived in order at the first try,
+// and ack also covers a next one like them, which says all that they could.
+func (b *scoreboard) dropRun(ack pos) (segments, bytes int) {
+	if b.len() == 0 || b.flight.first != b.first || b.at(b.first).resent {
+		return 0, 0
+	}
+	i := b.first
+	for b.at(i).next == i+1 && b.at(i+1).end <= ack && !b.at(i+1).resent {
+		i++
+	}
+	segments, bytes = int(i-b.first), int(b.at(i).start-b.at(b.first).start)
+	b.first, b.flight.first, b.at(i).prev = i, i, none
+	b.flight.bytes -= bytes
+	return segments, bytes
 }
 
 // acknowledge removes everything before ack, and passes to delivered whatever
