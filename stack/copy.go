@@ -8,18 +8,13 @@ import (
 
 	"gvisor.dev/gvisor/pkg/buffer"
 	"gvisor.dev/gvisor/pkg/tcpip"
-	"gvisor.dev/gvisor/pkg/waiter"
 
 	"github.com/subtcp/subtcp/internal/block"
 )
 
-const (
-	// loanLimit is the most that WriteTo passes on in one call.
-	loanLimit = 4 * block.MaxSize
-	// firstRead is the size of the buffer with which ReadFrom waits for a source
-	// that is not known to be busy.
-	firstRead = 2 << 10
-)
+// firstRead is the size of the buffer with which ReadFrom waits for a source
+// that is not known to be busy.
+const firstRead = 2 << 10
 
 // WriteTo implements io.WriterTo, for io.Copy. It passes on the buffers in which
 // the data arrived, and holds none while it waits.
@@ -28,7 +23,10 @@ func (c *Conn) WriteTo(w io.Writer) (written int64, err error) {
 	defer c.reading.turn.Unlock()
 	var l *loan
 	borrow := func() (err tcpip.Error) {
-		l, err = c.endpoint.lend()
+		l = freeLoans.Get().(*loan)
+		if l.parts, err = c.endpoint.Lend(l.parts[:0], block.MaxSize); err != nil {
+			freeLoans.Put(l)
+		}
 		return err
 	}
 	for {
@@ -38,7 +36,9 @@ func (c *Conn) WriteTo(w io.Writer) (written int64, err error) {
 			return written, c.check("read", err)
 		}
 		n, err := l.writeTo(w)
-		c.endpoint.repay(l, int(n))
+		clear(l.parts)
+		freeLoans.Put(l)
+		c.endpoint.Repay(int(n))
 		if written += n; err != nil {
 			return written, err
 		}
@@ -59,7 +59,7 @@ func (l *loan) writeTo(w io.Writer) (int64, error) {
 	}
 	data := l.parts[0]
 	if len(l.parts) > 1 && len(data) < block.Worthwhile {
-		joined := block.Get(block.MaxSize)
+		joined := block.Get(block.PacketSize)
 		defer block.Put(joined)
 		l.rest = l.parts
 		n, _ := l.rest.Read(joined.AsSlice())
@@ -76,15 +76,13 @@ func (l *loan) writeTo(w io.Writer) (int64, error) {
 // straight into the send buffer, and no more than that has room for.
 func (c *Conn) ReadFrom(r io.Reader) (read int64, err error) {
 	small := make([]byte, firstRead)
-	for busy := false; err == nil; {
-		var n int
-		if busy {
-			n, err = c.copyBlock(r)
-		} else {
+	for n := 0; err == nil; read += int64(n) {
+		if n < firstRead {
 			n, err = c.copyThrough(small, r)
+		} else {
+			// A source that has filled a block may have more, and fewer reads cost less.
+			n, err = c.copyBlock(r, min(max(2*n, block.PacketSize), block.MaxSize))
 		}
-		read += int64(n)
-		busy = n >= firstRead
 	}
 	if err == io.EOF { //nolint:errorlint // as io.Copy has it: a wrapped one is a failure
 		err = nil
@@ -108,8 +106,8 @@ func (c *Conn) writeAfter(data []byte, readErr error) (int, error) {
 }
 
 // copyBlock is copyThrough for a block, which the connection keeps if it can.
-func (c *Conn) copyBlock(r io.Reader) (int, error) {
-	size, err := c.awaitRoom()
+func (c *Conn) copyBlock(r io.Reader, limit int) (int, error) {
+	size, err := c.awaitRoom(limit)
 	if err != nil {
 		return 0, c.check("write", err)
 	}
@@ -123,11 +121,11 @@ func (c *Conn) copyBlock(r io.Reader) (int, error) {
 	return c.writeAfter(data.AsSlice(), readErr)
 }
 
-func (c *Conn) awaitRoom() (size int, err error) {
+func (c *Conn) awaitRoom(limit int) (size int, err error) {
 	c.writing.turn.Lock()
 	defer c.writing.turn.Unlock()
 	err = c.retry(&c.writing, func() (err tcpip.Error) {
-		size, err = c.endpoint.writeSize()
+		size, err = c.endpoint.WriteSize(limit)
 		return err
 	})
 	return size, err
@@ -136,38 +134,5 @@ func (c *Conn) awaitRoom() (size int, err error) {
 func (c *Conn) give(data *buffer.View) bool {
 	c.writing.turn.Lock()
 	defer c.writing.turn.Unlock()
-	e := c.endpoint
-	e.mu.Lock()
-	defer e.settleAndUnlock()
-	return !c.writing.expired() && e.conn.Give(data)
-}
-
-func (e *endpoint) writeSize() (int, tcpip.Error) {
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	size, err := e.conn.WriteSize(maxBurstPayload)
-	if err != nil {
-		e.notified &^= waiter.WritableEvents // as in Write
-	}
-	return size, toNetstack(err)
-}
-
-func (e *endpoint) lend() (*loan, tcpip.Error) {
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	l := freeLoans.Get().(*loan)
-	var err error
-	if l.parts, err = e.conn.Lend(l.parts[:0], loanLimit); err != nil {
-		freeLoans.Put(l)
-		return nil, toNetstack(err)
-	}
-	return l, nil
-}
-
-func (e *endpoint) repay(l *loan, read int) {
-	clear(l.parts)
-	freeLoans.Put(l)
-	e.mu.Lock()
-	defer e.settleAndUnlock()
-	e.conn.Repay(e.protocol.clock.now(), read)
+	return !c.writing.expired() && c.endpoint.Give(data)
 }

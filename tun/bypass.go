@@ -47,6 +47,6 @@ func (r *reader) offer(size int, offload tunio.Offload) bool {
 		return false
 	}
 	r.space.Release()
-	r.space = block.Get(block.MaxSize)
+	r.space = block.Get(block.PacketSize)
 	return true
 }

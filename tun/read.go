@@ -4,7 +4,9 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"runtime"
 	"sync"
+	"time"
 
 	"gvisor.dev/gvisor/pkg/buffer"
 	"gvisor.dev/gvisor/pkg/tcpip"
@@ -22,6 +24,11 @@ const (
 	// grows by one of these, which bound how long a packet waits.
 	maxBatchPackets = 64
 	maxBatchBytes   = 256 << 10
+
+	// If giving way takes longer than longWait, the reader keeps its processor
+	// for firmness times as long.
+	longWait = 2 * time.Millisecond
+	firmness = 20
 )
 
 // reader runs the stack's receive path on one goroutine for as long as that keeps
@@ -36,11 +43,12 @@ type reader struct {
 	arrival bypass.Arrival
 	// behind holds a token when the reader cannot keep up, and another
 	// goroutine should answer the batch so far.
-	behind chan struct{}
+	behind         chan struct{}
+	standFirmUntil time.Time
 }
 
 func newReader(d *Device) *reader {
-	return &reader{Device: d, space: block.Get(block.MaxSize), behind: make(chan struct{}, 1)}
+	return &reader{Device: d, space: block.Get(block.PacketSize), behind: make(chan struct{}, 1)}
 }
 
 func (d *Device) readPackets() {
@@ -74,13 +82,35 @@ func (r *reader) readBatch() error {
 		}
 		r.deliver(size, offload)
 		if packets, bytes = packets+1, bytes+size; packets == maxBatchPackets || bytes >= maxBatchBytes {
-			packets, bytes = 0, 0
-			select {
-			case r.behind <- struct{}{}:
-			default:
+			if bytes < maxBatchBytes || !r.giveWay() {
+				r.askForHelp()
 			}
+			packets, bytes = 0, 0
 		}
 	}
+}
+
+func (r *reader) askForHelp() {
+	select {
+	case r.behind <- struct{}{}:
+	default:
+	}
+}
+
+// giveWay answers the batch so far, and lets the applications take their data
+// while it is still in this processor's cache. It reports false, and does
+// neither, if others have lately kept the processor for long.
+func (r *reader) giveWay() bool {
+	if time.Now().Before(r.standFirmUntil) {
+		return false
+	}
+	r.batch.Flush()
+	began := time.Now()
+	runtime.Gosched()
+	if waited := time.Since(began); waited > longWait {
+		r.standFirmUntil = time.Now().Add(firmness * waited)
+	}
+	return true
 }
 
 func (r *reader) deliver(size int, offload tunio.Offload) {
@@ -116,7 +146,7 @@ func (r *reader) forNetstack(size int) buffer.Buffer {
 	r.space.TrimFront(headers)
 	payload := buffer.MakeWithView(r.space)
 	whole.Merge(&payload)
-	r.space = block.Get(block.MaxSize)
+	r.space = block.Get(block.PacketSize)
 	return whole
 }
 

@@ -1,4 +1,4 @@
-// Package block recycles the large buffers in which data passes between a link
+// Package block recycles the buffers in which data passes between a link
 // and TCP without being copied. They are netstack's views, which count their
 // references. Netstack's own pool would do, but it clears each one, and that
 // costs half as much as the copy that we are avoiding.
@@ -7,31 +7,35 @@
 package block
 
 import (
+	"math/bits"
 	"sync"
 
 	"gvisor.dev/gvisor/pkg/buffer"
 )
 
 const (
-	// MaxSize holds any IP packet.
-	MaxSize = buffer.MaxChunkSize
+	// PacketSize holds any IP packet.
+	PacketSize = buffer.MaxChunkSize
+	// MinSize and MaxSize bound a block's capacity, which is a power of two. A
+	// larger one would not stay in the processor's cache until it was sent.
+	MinSize, MaxSize = 1 << minBits, 1 << maxBits
 	// Worthwhile is the least data for which a block is better than a copy.
-	Worthwhile = MaxSize/4 + 1
+	Worthwhile = PacketSize/4 + 1
+
+	minBits, maxBits = 12, 18
 )
 
-// free holds blocks by their capacity.
-var free = map[int]*sync.Pool{MaxSize / 2: {}, MaxSize: {}}
+// free holds blocks by the base-2 logarithm of their capacity.
+var free [maxBits + 1]sync.Pool
+
+func bitsFor(size int) int { return max(bits.Len(uint(size-1)), minBits) }
 
 // Get returns a view that nobody shares, of size bytes, from one to MaxSize.
 // It holds whatever it held before.
 func Get(size int) *buffer.View {
-	capacity := MaxSize
-	if size <= MaxSize/2 {
-		capacity /= 2
-	}
-	view, ok := free[capacity].Get().(*buffer.View)
+	view, ok := free[bitsFor(size)].Get().(*buffer.View)
 	if !ok {
-		view = buffer.NewView(capacity)
+		view = buffer.NewView(1 << bitsFor(size))
 	}
 	view.Reset()
 	view.Grow(size)
@@ -42,8 +46,8 @@ func Get(size int) *buffer.View {
 
 // Put takes the place of Release for any view. Its clones stay valid.
 func Put(view *buffer.View) {
-	if pool := free[view.Capacity()]; pool != nil {
-		pool.Put(view)
+	if n := bitsFor(view.Capacity()); n <= maxBits && view.Capacity() == 1<<n {
+		free[n].Put(view)
 	} else {
 		view.Release()
 	}

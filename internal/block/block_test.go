@@ -8,7 +8,7 @@ import (
 )
 
 func TestCloneOutlivesTheBlocksReuse(t *testing.T) {
-	for _, size := range []int{Worthwhile, MaxSize / 2, MaxSize/2 + 1, MaxSize} {
+	for _, size := range []int{1, MinSize, Worthwhile, PacketSize, MaxSize / 2, MaxSize/2 + 1, MaxSize} {
 		data := bytes.Repeat([]byte{1}, size)
 		first := Get(size)
 		copy(first.AsSlice(), data)

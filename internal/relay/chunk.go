@@ -1,37 +1,35 @@
 package relay
 
-import "sync"
+import (
+	"net"
+	"sync"
 
-// chunkSize is the base-2 logarithm of a buffer's size.
-type chunkSize uint8
+	"gvisor.dev/gvisor/pkg/buffer"
 
-const (
-	smallestChunk chunkSize = 12
-	datagramChunk chunkSize = 16
-	largestChunk  chunkSize = 18
+	"github.com/subtcp/subtcp/internal/block"
 )
 
-func (s chunkSize) bytes() int { return 1 << s }
-
-// chunk is a buffer that is borrowed for one read and one write.
+// chunk is data that is borrowed for one read and one write. It is in a block
+// of its own, or still in the receive buffer of the stack.
 type chunk struct {
-	bytes []byte
-	size  chunkSize
+	parts  net.Buffers
+	block  *buffer.View // nil once it has been given to the stack
+	lender exchanger
+	size   int
+	// rest is what has yet to be written.
+	rest net.Buffers
 }
 
-var freeChunks [largestChunk + 1]sync.Pool
+var freeChunks = sync.Pool{New: func() any { return new(chunk) }}
 
-func borrow(size chunkSize) *chunk {
-	if c, ok := freeChunks[size].Get().(*chunk); ok {
-		return c
-	}
-	return &chunk{bytes: make([]byte, size.bytes()), size: size}
+// borrow returns a chunk with room for size bytes.
+func borrow(size int) *chunk {
+	c := freeChunks.Get().(*chunk)
+	c.block = block.Get(size)
+	return c
 }
 
-func (c *chunk) release() {
-	c.bytes = c.bytes[:cap(c.bytes)]
-	freeChunks[c.size].Put(c)
-}
+func (c *chunk) space() []byte { return c.block.AsSlice() }
 
 // filled ends a read of n bytes. It gives the chunk back if there were none.
 func (c *chunk) filled(n int, err error) (*chunk, error) {
@@ -39,6 +37,33 @@ func (c *chunk) filled(n int, err error) (*chunk, error) {
 		c.release()
 		return nil, err
 	}
-	c.bytes = c.bytes[:n]
+	c.block.CapLength(n)
+	c.parts, c.size = append(c.parts, c.space()), n
 	return c, nil // the next read will meet any error again
+}
+
+// borrowFrom returns up to size bytes of what has arrived, or nil if none has.
+func borrowFrom(lender exchanger, size int) *chunk {
+	c := freeChunks.Get().(*chunk)
+	if c.parts, _ = lender.Lend(c.parts, size); len(c.parts) == 0 {
+		c.release()
+		return nil
+	}
+	c.lender = lender
+	for _, part := range c.parts {
+		c.size += len(part)
+	}
+	return c
+}
+
+func (c *chunk) release() {
+	if c.block != nil {
+		block.Put(c.block)
+	}
+	if c.lender != nil {
+		c.lender.Repay(c.size)
+	}
+	clear(c.parts)
+	*c = chunk{parts: c.parts[:0]}
+	freeChunks.Put(c)
 }

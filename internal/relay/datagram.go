@@ -9,6 +9,8 @@ import (
 	"sync/atomic"
 	"syscall"
 	"time"
+
+	"github.com/subtcp/subtcp/internal/block"
 )
 
 // Receive waits for a datagram, and lends it to handle. Only one goroutine at
@@ -19,20 +21,20 @@ func Receive(conn net.Conn, handle func(datagram []byte, from net.Addr) error) e
 	} else if err := awaitDatagram(conn); err != nil {
 		return err
 	}
-	data := borrow(datagramChunk)
-	defer data.release()
+	data := block.Get(block.PacketSize)
+	defer block.Put(data)
 	var n int
 	var from net.Addr
 	var err error
 	if unconnected, ok := conn.(net.PacketConn); ok && conn.RemoteAddr() == nil {
-		n, from, err = unconnected.ReadFrom(data.bytes)
+		n, from, err = unconnected.ReadFrom(data.AsSlice())
 	} else {
-		n, err = conn.Read(data.bytes)
+		n, err = conn.Read(data.AsSlice())
 	}
 	if err != nil {
 		return err
 	}
-	return handle(data.bytes[:n], from)
+	return handle(data.AsSlice()[:n], from)
 }
 
 // Datagrams joins two connected UDP sockets, and closes them at the end. That

@@ -12,7 +12,7 @@ import (
 // group of methods, and another the second. Closing the connection ends every wait.
 type leg interface {
 	// read waits for data, and only then borrows a buffer for it.
-	read(chunkSize) (*chunk, error)
+	read(limit int) (*chunk, error)
 	intake() intake
 	// limitIntake sizes the receive buffer.
 	limitIntake(bytes int)
@@ -21,6 +21,8 @@ type leg interface {
 
 	// awaitRoom waits until a write would make progress, or fail.
 	awaitRoom()
+	// wants returns how much, up to limit, is best written next.
+	wants(limit int) int
 	write(*chunk) error
 	// limitUnsent bounds the data that has been written and has yet to leave.
 	limitUnsent(bytes int)
@@ -82,13 +84,14 @@ func Reset(conn net.Conn) {
 // plainLeg serves for a connection that cannot be waited on but by reading it.
 type plainLeg struct{ net.Conn }
 
-func (l plainLeg) read(size chunkSize) (*chunk, error) {
-	data := borrow(size)
-	return data.filled(l.Read(data.bytes))
+func (l plainLeg) read(limit int) (*chunk, error) {
+	data := borrow(limit)
+	return data.filled(l.Read(data.space()))
 }
 
 func (l plainLeg) write(data *chunk) error {
-	_, err := l.Write(data.bytes)
+	data.rest = data.parts
+	_, err := data.rest.WriteTo(l.Conn)
 	return err
 }
 
@@ -100,6 +103,7 @@ func (l plainLeg) closeWrite() error {
 }
 
 func (plainLeg) intake() intake       { return intake{} }
+func (plainLeg) wants(limit int) int  { return limit }
 func (plainLeg) limitIntake(int)      {}
 func (plainLeg) limitUnsent(int)      {}
 func (plainLeg) release()             {}

@@ -2,7 +2,7 @@
 // our stack, so that their peers seem to talk to each other. An idle relay
 // holds no buffer, and a slow one next to no data.
 //
-// Of this module it imports only stack.
+// Of this module it imports only stack and internal/block.
 package relay
 
 import (
@@ -12,6 +12,8 @@ import (
 	"net"
 	"sync"
 	"time"
+
+	"github.com/subtcp/subtcp/internal/block"
 )
 
 // Streams joins two TCP connections until both directions have ended and been
@@ -79,14 +81,15 @@ const (
 // will take, so that data waits with its sender and not here.
 func copyStream(to, from leg) error {
 	waiting := backlog{since: time.Now()}
-	for size := smallestChunk; ; {
-		data, err := from.read(size)
+	for size := block.MinSize; ; {
+		wanted := to.wants(size)
+		data, err := from.read(wanted)
 		if errors.Is(err, io.EOF) {
 			return nil
 		} else if err != nil {
 			return err
 		}
-		began, n := time.Now(), len(data.bytes)
+		began, n := time.Now(), data.size
 		err = to.write(data)
 		data.release()
 		if err != nil {
@@ -96,9 +99,9 @@ func copyStream(to, from leg) error {
 
 		took := time.Since(began)
 		if took > slowWrite {
-			size = max(size-1, smallestChunk)
-		} else if took < promptWrite && n == size.bytes() {
-			size = min(size+1, largestChunk)
+			size = max(size/2, block.MinSize)
+		} else if took < promptWrite && n == wanted && n > size/2 {
+			size = min(size*2, block.MaxSize)
 		}
 		waiting.note(n, began, took, to, from)
 	}

@@ -91,6 +91,6 @@ func TestResetThatTheWriterWasToldOfIsNoEndOfFile(t *testing.T) {
 	for err == nil {
 		_, err = conn.Write([]byte("data"))
 	}
-	_, err = newLeg(conn).read(smallestChunk)
+	_, err = newLeg(conn).read(1000)
 	assert.ErrorIs(t, err, syscall.ECONNRESET)
 }

@@ -6,11 +6,15 @@ import (
 	"io"
 	"net"
 	"os"
+	"sync"
 	"sync/atomic"
 	"syscall"
 	"time"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/subtcp/subtcp/internal/block"
 )
 
 // maxSegment stands in for loopback's 64 KiB, with which no buffer can be small.
@@ -33,14 +37,14 @@ type socketLeg struct {
 	// The calls in progress, and their steps, bound once so that a call
 	// allocates nothing.
 	reading struct {
-		step func(fd uintptr) bool
-		size chunkSize
-		data *chunk
-		err  error
+		step  func(fd uintptr) bool
+		limit int
+		data  *chunk
+		err   error
 	}
 	writing struct {
 		step func(fd uintptr) bool
-		rest []byte
+		data *chunk
 		err  error
 	}
 }
@@ -56,9 +60,9 @@ func newSocketLeg(conn *net.TCPConn) leg {
 	return l
 }
 
-func (l *socketLeg) read(size chunkSize) (*chunk, error) {
+func (l *socketLeg) read(limit int) (*chunk, error) {
 	r := &l.reading
-	r.size = size
+	r.limit = limit
 	if err := l.raw.Read(r.step); err != nil {
 		return nil, err
 	}
@@ -69,8 +73,8 @@ func (l *socketLeg) read(size chunkSize) (*chunk, error) {
 
 func (l *socketLeg) tryRead(fd uintptr) (done bool) {
 	r := &l.reading
-	data := borrow(r.size)
-	n, err := unix.Read(int(fd), data.bytes)
+	data := borrow(r.limit)
+	n, err := unix.Read(int(fd), data.space())
 	switch {
 	case errors.Is(err, unix.EAGAIN):
 		data.release()
@@ -116,33 +120,65 @@ func (l *socketLeg) limitIntake(bytes int) {
 // awaitRoom would cost a system call, to save holding one small chunk.
 func (*socketLeg) awaitRoom() {}
 
+func (*socketLeg) wants(limit int) int { return limit }
+
 func (l *socketLeg) write(data *chunk) error {
 	w := &l.writing
-	w.rest, w.err = data.bytes, nil
+	data.rest = data.parts
+	w.data, w.err = data, nil
 	err := l.raw.Write(w.step)
-	w.rest = nil
+	w.data = nil
 	return cmp.Or(err, os.NewSyscallError("write", w.err))
 }
 
 func (l *socketLeg) tryWrite(fd uintptr) (done bool) {
 	w := &l.writing
 	flags := unix.MSG_NOSIGNAL
-	if len(w.rest) >= smallestChunk.bytes() {
+	if w.data.size >= block.MinSize {
 		// The kernel heeds limitUnsent only when it starts a packet, and would
 		// otherwise fill each to 64 KiB.
 		flags |= unix.MSG_EOR
 	}
-	for len(w.rest) > 0 {
-		n, err := unix.SendmsgN(int(fd), w.rest, nil, nil, flags)
+	for rest := &w.data.rest; len(*rest) > 0; {
+		n, err := sendParts(fd, *rest, flags)
 		if errors.Is(err, unix.EAGAIN) {
 			return false
 		} else if err != nil {
 			w.err = err
 			break
 		}
-		w.rest = w.rest[n:]
+		for len(*rest) > 0 && n >= len((*rest)[0]) {
+			n, *rest = n-len((*rest)[0]), (*rest)[1:]
+		}
+		if n > 0 {
+			(*rest)[0] = (*rest)[0][n:]
+		}
 	}
 	return true
+}
+
+// vectors has room for a chunk that is all in pages of 4 KiB.
+type vectors [block.MaxSize/block.MinSize + 1]unix.Iovec
+
+var freeVectors = sync.Pool{New: func() any { return new(vectors) }}
+
+// sendParts is unix.SendmsgBuffers, which would allocate.
+func sendParts(fd uintptr, parts [][]byte, flags int) (int, error) {
+	all := freeVectors.Get().(*vectors)
+	defer freeVectors.Put(all)
+	used := all[:min(len(parts), len(all))]
+	defer clear(used)
+	for i := range used {
+		used[i].Base = unsafe.SliceData(parts[i])
+		used[i].SetLen(len(parts[i]))
+	}
+	message := unix.Msghdr{Iov: &all[0]}
+	message.SetIovlen(len(used))
+	n, _, errno := unix.Syscall(unix.SYS_SENDMSG, fd, uintptr(unsafe.Pointer(&message)), uintptr(flags))
+	if errno != 0 {
+		return 0, errno
+	}
+	return int(n), nil
 }
 
 func (l *socketLeg) limitUnsent(bytes int) {

@@ -1,23 +1,35 @@
 package relay
 
 import (
+	"cmp"
 	"errors"
 
+	"gvisor.dev/gvisor/pkg/buffer"
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/waiter"
 
+	"github.com/subtcp/subtcp/internal/block"
 	"github.com/subtcp/subtcp/stack"
 )
 
 // eventDelivered is how our TCP says that its FIN has been acknowledged.
 const eventDelivered = waiter.EventInternal
 
+// exchanger is how an endpoint of our TCP moves data without a copy.
+type exchanger interface {
+	WriteSize(limit int) (int, tcpip.Error)
+	Give(*buffer.View) bool
+	Lend(parts [][]byte, limit int) ([][]byte, tcpip.Error)
+	Repay(read int)
+}
+
 // stackLeg is a connection of our stack, which limits its unsent data itself.
 type stackLeg struct {
 	plainLeg
-	conn     *stack.Conn
-	endpoint tcpip.Endpoint
-	queue    *waiter.Queue
+	conn      *stack.Conn
+	endpoint  tcpip.Endpoint
+	queue     *waiter.Queue
+	exchanger exchanger // the endpoint again
 
 	readable, writable watch
 }
@@ -25,6 +37,7 @@ type stackLeg struct {
 func newStackLeg(conn *stack.Conn) *stackLeg {
 	l := &stackLeg{plainLeg: plainLeg{conn}, conn: conn}
 	l.endpoint, l.queue = conn.Endpoint()
+	l.exchanger = l.endpoint.(exchanger)
 	// Without notice, this sets where the buffer starts and leaves it free to grow.
 	l.endpoint.SocketOptions().SetSendBufferSize(smallestBacklog, false)
 	l.readable.start(l.endpoint, l.queue, waiter.ReadableEvents)
@@ -32,10 +45,25 @@ func newStackLeg(conn *stack.Conn) *stackLeg {
 	return l
 }
 
-func (l *stackLeg) read(size chunkSize) (*chunk, error) {
+func (l *stackLeg) read(limit int) (*chunk, error) {
 	l.readable.await()
-	data := borrow(size)
-	return data.filled(l.conn.Read(data.bytes))
+	if data := borrowFrom(l.exchanger, limit); data != nil {
+		return data, nil
+	}
+	return l.plainLeg.read(limit) // to learn how the stream has ended
+}
+
+func (l *stackLeg) wants(limit int) int {
+	size, _ := l.exchanger.WriteSize(limit) // the write will meet any failure
+	return cmp.Or(size, block.MinSize)
+}
+
+func (l *stackLeg) write(data *chunk) error {
+	if data.block != nil && l.exchanger.Give(data.block) {
+		data.block = nil
+		return nil
+	}
+	return l.plainLeg.write(data)
 }
 
 func (l *stackLeg) awaitRoom() { l.writable.await() }

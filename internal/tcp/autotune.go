@@ -3,6 +3,7 @@ package tcp
 import (
 	"time"
 
+	"github.com/subtcp/subtcp/internal/block"
 	"github.com/subtcp/subtcp/pacing"
 )
 
@@ -77,6 +78,11 @@ func (c *Conn) sendRoom() (room, limit int) {
 		limit = min(limit, bufferReserve)
 	}
 	ahead := max(c.options.SendBuffer.Min, 4*c.path.mss, 2*min(c.congestion.window.Bytes(), c.snd.maxWindow))
+	if c.rtt.known && c.rtt.least.value < timestampTick {
+		// Two such round trips are no cover for a late writer, and more data
+		// would leave the processor's cache before it was sent.
+		ahead = min(ahead, max(c.options.SendBuffer.Min, 4*c.path.mss, block.MaxSize))
+	}
 	room = min(limit-int(c.snd.queued-c.snd.una), ahead-c.snd.unsent())
 	return max(room, 0), min(limit, ahead)
 }

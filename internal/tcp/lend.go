@@ -40,8 +40,8 @@ func (c *Conn) skip(now pacing.Time, n int) {
 }
 
 // WriteSize returns how many bytes, up to limit, are best written next: whole
-// segments, for which there is room.
-func (c *Conn) WriteSize(limit int) (int, error) {
+// bursts of up to burstLimit bytes, or else whole segments, for which there is room.
+func (c *Conn) WriteSize(limit, burstLimit int) (int, error) {
 	if err := c.writeError(); err != nil {
 		return 0, err
 	}
@@ -50,7 +50,8 @@ func (c *Conn) WriteSize(limit int) (int, error) {
 	}
 	room, _ := c.sendRoom()
 	size := min(room, limit)
-	return cmp.Or(size-size%c.path.mss, size), nil
+	burst := max(burstLimit-burstLimit%c.path.mss, c.path.mss)
+	return cmp.Or(size-size%burst, size-size%c.path.mss, size), nil
 }
 
 // Give is Write for a block whose size WriteSize allowed. If it reports true it

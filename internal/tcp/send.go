@@ -56,7 +56,7 @@ func (s *sendSpace) fill(src io.Reader, size int) (int, error) {
 	if size < block.Worthwhile {
 		return io.ReadFull(src, s.buffer.piece(span{s.queued, s.queued + pos(size)}))
 	}
-	view := block.Get(min(size, block.MaxSize))
+	view := block.Get(min(size, block.PacketSize))
 	n, err := io.ReadFull(src, view.AsSlice())
 	if view.CapLength(n); n > 0 {
 		s.buffer.adopt(s.queued, view)
