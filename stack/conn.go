@@ -77,7 +77,8 @@ func (c *Conn) Write(b []byte) (n int, err error) {
 	defer c.writing.turn.Unlock()
 	c.source.Reset(b)
 	err = c.retry(&c.writing, func() tcpip.Error {
-		_, err := c.endpoint.Write(&c.source, tcpip.WriteOptions{})
+		taken, err := c.endpoint.Write(&c.source, tcpip.WriteOptions{})
+		c.endpoint.wrote(int(taken))
 		if err == nil && c.source.Len() > 0 {
 			return &tcpip.ErrWouldBlock{}
 		}

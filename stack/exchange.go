@@ -21,8 +21,12 @@ func (e *endpoint) WriteSize(limit int) (int, tcpip.Error) {
 
 func (e *endpoint) Give(data *buffer.View) bool {
 	e.mu.Lock()
-	defer e.settleAndUnlock()
-	return e.conn.Give(data)
+	size, taken := data.Size(), e.conn.Give(data)
+	e.settleAndUnlock()
+	if taken {
+		e.wrote(size)
+	}
+	return taken
 }
 
 func (e *endpoint) Lend(parts [][]byte, limit int) ([][]byte, tcpip.Error) {

@@ -19,8 +19,8 @@ type shortcut struct {
 	protocol       *protocol
 	link           bypass.Link
 	received, sent tally
-	// latest had the last packet, and is likely to have the next. Only the
-	// link's goroutine uses it.
+	stream         stream
+	// latest had the last packet, and is likely to have the next. Only take uses it.
 	latest struct {
 		id       netstack.TransportEndpointID
 		endpoint *endpoint
@@ -29,7 +29,7 @@ type shortcut struct {
 
 // openShortcut must be called before the stack has an endpoint.
 func (p *protocol) openShortcut(link bypass.Link) {
-	p.shortcut = &shortcut{protocol: p, link: link}
+	p.shortcut = &shortcut{protocol: p, link: link, stream: stream{link: link}}
 	p.shortcut.received, p.shortcut.sent = talliesOf(p.stack, linkNIC)
 	link.Offer(p.shortcut.take)
 }
@@ -46,11 +46,19 @@ func (s *shortcut) isClear() bool {
 }
 
 func (s *shortcut) take(packet *bypass.Arrival) bool {
+	var seg tcp.Segment
+	taken := s.receive(packet, &seg)
+	if !taken || len(seg.Payload) > 0 {
+		s.stream.end()
+	}
+	return taken
+}
+
+func (s *shortcut) receive(packet *bypass.Arrival, seg *tcp.Segment) bool {
 	h := plainTCP(packet.Bytes, packet.Trusted)
 	if len(h) < header.TCPMinimumSize || len(h) < int(h.DataOffset()) {
 		return false
 	}
-	var seg tcp.Segment
 	h, payload := h[:h.DataOffset()], h[h.DataOffset():]
 	if seg.ParseHeader(h) != nil || seg.Has(tcp.SYN) {
 		return false
@@ -66,9 +74,9 @@ func (s *shortcut) take(packet *bypass.Arrival) bool {
 		return false
 	}
 	s.received.count(ip.network, len(packet.Bytes))
-	s.protocol.countArrival(&seg, packet.SegmentSize)
+	s.protocol.countArrival(seg, packet.SegmentSize)
 	packet.Batch.Open()
-	e.receive(arrival{id: id, nic: linkNIC, network: ip.network}, &seg, packet.Batch)
+	e.receive(arrival{id: id, nic: linkNIC, network: ip.network}, seg, packet.Batch)
 	return true
 }
 

@@ -1,6 +1,8 @@
 package tun
 
 import (
+	"time"
+
 	netstack "gvisor.dev/gvisor/pkg/tcpip/stack"
 
 	"github.com/subtcp/subtcp/internal/block"
@@ -21,6 +23,10 @@ func init() {
 type bypassLink struct{ *Device }
 
 func (l bypassLink) Offer(take func(*bypass.Arrival) bool) { l.take.Store(&take) }
+
+func (l bypassLink) Poll() { l.reader.poll() }
+
+func (l bypassLink) Mute(limit time.Duration) { l.kernel.Mute(limit) }
 
 func (l bypassLink) Send(p *bypass.Departure) error {
 	return l.kernel.Send(p.Parts, offloadFor(&p.GSO, int(p.GSO.L3HdrLen), len(p.Parts[0]), p.PayloadSize))

@@ -15,6 +15,7 @@ import (
 	"os"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	netstack "gvisor.dev/gvisor/pkg/tcpip/stack"
 
@@ -51,7 +52,9 @@ type kernel interface {
 	Name() string
 	MTU() int
 	Offloads() bool
-	Receive(packet []byte, wait bool) (int, tunio.Offload, error)
+	Await() error
+	Mute(limit time.Duration)
+	Receive(packet []byte) (int, tunio.Offload, error)
 	Send(parts [][]byte, offload tunio.Offload) error
 	Close() error
 }
@@ -68,6 +71,7 @@ type Device struct {
 	// kernel does not vouch for.
 	unchecked atomic.Bool
 
+	reader      *reader
 	startReader sync.Once
 	done        chan struct{}
 	err         error // written before done is closed
@@ -96,6 +100,7 @@ func (c Config) open() (*tunio.Device, error) {
 func newDevice(k kernel) *Device {
 	d := &Device{kernel: k, done: make(chan struct{})}
 	d.mtu.Store(uint32(k.MTU()))
+	d.reader = newReader(d)
 	return d
 }
 

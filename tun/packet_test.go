@@ -30,7 +30,7 @@ type fakeKernel struct {
 func (*fakeKernel) MTU() int       { return DefaultMTU }
 func (*fakeKernel) Offloads() bool { return true }
 
-func (k *fakeKernel) Receive(packet []byte, _ bool) (int, tunio.Offload, error) {
+func (k *fakeKernel) Receive(packet []byte) (int, tunio.Offload, error) {
 	if len(k.waiting) == 0 {
 		return 0, tunio.Offload{}, nil
 	}
@@ -60,7 +60,7 @@ func (dispatcher) DeliverLinkPacket(tcpip.NetworkProtocolNumber, *netstack.Packe
 func readerOf(k kernel, deliver dispatcher) *reader {
 	device := newDevice(k)
 	device.dispatcher.Store(new(netstack.NetworkDispatcher(deliver)))
-	return newReader(device)
+	return device.reader
 }
 
 func ipv4Packet() []byte {

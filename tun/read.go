@@ -35,6 +35,9 @@ const (
 // up. A hand-off to another would add a wake-up to every round trip.
 type reader struct {
 	*Device
+	// mu is held from a packet's read until its delivery, which keeps packets in
+	// order when a sender polls. It guards the rest.
+	mu sync.Mutex
 	// space takes the next packet. It has room for any, as the kernel's MTU can
 	// be raised behind our back.
 	space *buffer.View
@@ -53,7 +56,7 @@ func newReader(d *Device) *reader {
 
 func (d *Device) readPackets() {
 	defer close(d.done)
-	r := newReader(d)
+	r := d.reader
 	var helper sync.WaitGroup
 	helper.Go(func() {
 		for range r.behind {
@@ -62,32 +65,56 @@ func (d *Device) readPackets() {
 	})
 	var err error
 	for err == nil {
-		err = r.readBatch()
+		if err = d.kernel.Await(); err == nil {
+			err = r.readBatch()
+		}
 	}
 	close(r.behind)
 	helper.Wait()
+	r.mu.Lock() // for good, and once a sender's poll has ended
 	block.Put(r.space)
 	if !errors.Is(err, os.ErrClosed) {
 		d.err = fmt.Errorf("device %s has failed or been removed: %w", d.Name(), err)
 	}
 }
 
-// readBatch waits for a packet, and delivers it and those that are behind it.
+// readBatch delivers packets for as long as there are any.
 func (r *reader) readBatch() error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
 	defer r.batch.End()
-	for wait, packets, bytes := true, 0, 0; ; wait = false {
-		size, offload, err := r.kernel.Receive(r.space.AsSlice(), wait)
-		if err != nil || size == 0 {
+	for {
+		more, bytes, err := r.readSome()
+		if !more {
 			return err
 		}
-		r.deliver(size, offload)
-		if packets, bytes = packets+1, bytes+size; packets == maxBatchPackets || bytes >= maxBatchBytes {
-			if bytes < maxBatchBytes || !r.giveWay() {
-				r.askForHelp()
-			}
-			packets, bytes = 0, 0
+		if bytes < maxBatchBytes || !r.giveWay() {
+			r.askForHelp()
 		}
 	}
+}
+
+// poll is for a goroutine that has other work. It leaves a failure for the
+// device's own to find.
+func (r *reader) poll() {
+	if r.mu.TryLock() {
+		defer r.mu.Unlock()
+		defer r.batch.End()
+		_, _, _ = r.readSome()
+	}
+}
+
+// readSome delivers as many packets as may wait for one answer.
+func (r *reader) readSome() (more bool, bytes int, err error) {
+	for packets := 0; packets < maxBatchPackets && bytes < maxBatchBytes; packets++ {
+		size, offload, err := r.kernel.Receive(r.space.AsSlice())
+		if err != nil || size == 0 {
+			return false, bytes, err
+		}
+		r.deliver(size, offload)
+		bytes += size
+	}
+	return true, bytes, nil
 }
 
 func (r *reader) askForHelp() {

@@ -6,6 +6,8 @@
 package bypass
 
 import (
+	"time"
+
 	"gvisor.dev/gvisor/pkg/buffer"
 	netstack "gvisor.dev/gvisor/pkg/tcpip/stack"
 
@@ -18,11 +20,16 @@ var Of = func(netstack.LinkEndpoint) Link { return nil }
 
 // Link is a device's side.
 type Link interface {
-	// Offer has take called with each packet that arrives, on the link's
-	// goroutine. Those for which it returns false go to netstack.
+	// Offer has take called with each packet that arrives, one at a
+	// time. Those for which it returns false go to netstack.
 	Offer(take func(*Arrival) bool)
 	// Send is safe for concurrent use.
 	Send(*Departure) error
+	// Poll delivers some of the packets that are waiting on the caller's
+	// goroutine, unless another is delivering. It never waits for one.
+	Poll()
+	// Mute keeps the link's goroutine from being woken for so long from now.
+	Mute(limit time.Duration)
 }
 
 // Arrival is a well-formed IP packet, which is the link's again after the call.

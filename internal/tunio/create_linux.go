@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
-	"os"
 	"time"
 
 	"github.com/vishvananda/netlink"
@@ -69,18 +68,13 @@ func newDevice(fd int, offloads bool) (_ *Device, err error) {
 			return nil, err
 		}
 	}
-	if err := unix.SetNonblock(fd, true); err != nil {
-		return nil, err
-	}
 	// A persistent device keeps the offloads of a holder that was killed, so
 	// say which we want even if that is none. A sandbox may refuse them.
 	d := &Device{name: request.Name(), offloads: offloads && framed}
 	if setOffloads(fd, d.offloads) != nil {
 		d.offloads = false
 	}
-	file := os.NewFile(uintptr(fd), d.name)
-	d.ReadWriteCloser = file
-	d.useFile(file, framed)
+	d.ReadWriteCloser = d.use(fd, d.name, framed, d.offloads)
 	return d, nil
 }
 
@@ -97,6 +91,9 @@ func setOffloads(fd int, on bool) error {
 // Close turns the offloads off first, since the device may outlive us and its
 // next holder may know nothing of them.
 func (d *Device) Close() error {
+	if d.bell != nil {
+		d.bell.close()
+	}
 	if d.offloads {
 		_ = d.raw.Control(func(fd uintptr) { _ = setOffloads(int(fd), false) })
 	}

@@ -9,22 +9,35 @@ import (
 	"runtime"
 	"sync"
 	"sync/atomic"
+	"time"
 )
 
 // transport moves whole packets through Read and Write.
 type transport struct {
-	closed atomic.Bool
+	closed  atomic.Bool
+	mayWait bool
 
 	mu     sync.Mutex
 	joined []byte // guarded by mu
 }
 
-// Receive reads one packet and returns its size. It cannot tell whether one is
-// there without waiting, so if wait is false the size is zero.
-func (d *Device) Receive(packet []byte, wait bool) (int, Offload, error) {
-	if !wait {
+// Await leaves the waiting to the next Receive, since only a read can tell that
+// there is a packet.
+func (d *Device) Await() error {
+	d.mayWait = true
+	return nil
+}
+
+// Mute does nothing.
+func (*Device) Mute(time.Duration) {}
+
+// Receive reads one packet and returns its size, which is zero unless Await
+// came just before.
+func (d *Device) Receive(packet []byte) (int, Offload, error) {
+	if !d.mayWait {
 		return 0, Offload{}, nil
 	}
+	d.mayWait = false
 	size, err := d.Read(packet)
 	return max(size, 0), Offload{}, d.closedOr(err)
 }

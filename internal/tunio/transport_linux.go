@@ -5,6 +5,7 @@ import (
 	"os"
 	"sync"
 	"syscall"
+	"time"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -58,13 +59,60 @@ type transport struct {
 	// framing is headerSize, or zero if packets have no virtioHeader.
 	framing int
 	reading *call
+
+	bell *doorbell // nil if Go's poller watches the device itself
+	// watched is the bell or the device, and isReady the test that it is waited on with.
+	watched syscall.RawConn
+	isReady func(fd uintptr) bool
+	asked   bool
 }
 
-func (t *transport) useFile(file *os.File, framed bool) {
-	t.raw, _ = file.SyscallConn() // fails only for a nil file
-	t.reading = newCall()
+// use returns the file that owns fd.
+func (t *transport) use(fd int, name string, framed, withBell bool) *os.File {
+	if withBell {
+		t.bell = newDoorbell(fd)
+	}
+	// Go polls only a file that is non-blocking when it is made. None of these
+	// calls fails for an open descriptor.
+	_ = unix.SetNonblock(fd, t.bell == nil)
+	file := os.NewFile(uintptr(fd), name)
+	_ = unix.SetNonblock(fd, true)
+	t.raw, _ = file.SyscallConn()
+	t.watched, t.isReady, t.reading = t.raw, t.askOnce, newCall()
+	if t.bell != nil {
+		t.watched, _ = t.bell.file.SyscallConn()
+	}
 	if framed {
 		t.framing = headerSize
+	}
+	return file
+}
+
+// Await waits until Receive is likely to find a packet or fail. Only one
+// goroutine may call it.
+func (d *Device) Await() error {
+	d.asked = false
+	err := d.watched.Read(d.isReady)
+	d.Mute(0)
+	return d.closedOr(err)
+}
+
+// askOnce takes the poller's word for it after a wait.
+func (t *transport) askOnce(fd uintptr) bool {
+	if t.asked {
+		return true
+	}
+	t.asked = true
+	request := unix.PollFd{Fd: int32(fd), Events: unix.POLLIN}
+	ready, _, _ := unix.RawSyscall6(unix.SYS_PPOLL, uintptr(unsafe.Pointer(&request)), 1, uintptr(unsafe.Pointer(new(unix.Timespec))), 0, 0, 0)
+	return ready != 0
+}
+
+// Mute makes Await overlook packets for so long from now, for a caller that
+// receives them itself. It does nothing on a device without offloads.
+func (d *Device) Mute(limit time.Duration) {
+	if d.bell != nil {
+		d.bell.mute(limit)
 	}
 }
 
@@ -73,20 +121,15 @@ func (t *transport) useFile(file *os.File, framed bool) {
 type call struct {
 	header  virtioHeader
 	vectors []unix.Iovec
-	wait    bool
 	size    int
 	errno   unix.Errno
 
-	read  func(fd uintptr) (done bool)
-	write func(fd uintptr)
+	read, write func(fd uintptr)
 }
 
 func newCall() *call {
 	c := new(call)
-	c.read = func(fd uintptr) bool {
-		c.run(unix.SYS_READV, fd)
-		return c.errno != unix.EAGAIN || !c.wait
-	}
+	c.read = func(fd uintptr) { c.run(unix.SYS_READV, fd) }
 	c.write = func(fd uintptr) { c.run(unix.SYS_WRITEV, fd) }
 	return c
 }
@@ -117,15 +160,14 @@ func (c *call) run(trap, fd uintptr) {
 	c.size, c.errno = int(size), errno
 }
 
-// Receive reads one packet and returns its size. If there is none and wait is
-// false, the size is zero. Only one goroutine may call it.
-func (d *Device) Receive(packet []byte, wait bool) (int, Offload, error) {
+// Receive reads one packet and returns its size, which is zero if there is
+// none. Only one goroutine at a time may call it.
+func (d *Device) Receive(packet []byte) (int, Offload, error) {
 	c := d.reading
 	c.prepare(d.framing, packet)
-	c.wait = wait
-	switch err := d.raw.Read(c.read); {
+	switch err := d.raw.Control(c.read); {
 	case err != nil:
-		return 0, Offload{}, d.closedOr(err)
+		return 0, Offload{}, os.ErrClosed
 	case c.errno == unix.EAGAIN:
 		return 0, Offload{}, nil
 	case c.errno != 0:
@@ -153,7 +195,7 @@ func (d *Device) Send(parts [][]byte, offload Offload) error {
 // closedOr returns os.ErrClosed after Close, which a RawConn reports with an
 // error that nothing matches.
 func (t *transport) closedOr(err error) error {
-	if t.raw.Control(func(uintptr) {}) != nil {
+	if err != nil && t.watched.Control(func(uintptr) {}) != nil {
 		return os.ErrClosed
 	}
 	return err

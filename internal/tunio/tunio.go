@@ -37,7 +37,7 @@ type Config struct {
 	// late. Zero keeps the kernel's default.
 	QueueLength int
 	// Offloads asks for bursts and unfinished checksums where the system has
-	// them. Only Receive and Send can move those.
+	// them. Such a device has only Receive and Send to move packets.
 	Offloads bool
 }
 
