@@ -60,6 +60,11 @@ func measure(tb testing.TB, relay contender, l load, span time.Duration) []figur
 	tb.Helper()
 	c := &course{TB: tb}
 	defer c.close()
+	defer func() {
+		if tb.Failed() {
+			tb.Logf("the relay was %s, and the load %s", relay.name, l.name)
+		}
+	}()
 	c.build(relay)
 	return l.measure(c, span)
 }

@@ -185,7 +185,15 @@ type network struct {
 	listener       net.Listener // made by the first call of open
 }
 
-// simulate runs test in virtual time, on two hosts joined by a wire.
+// path is how packets pass between a link and TCP.
+type path string
+
+const (
+	throughNetstack path = "through netstack"
+	byShortcut      path = "by the shortcut"
+)
+
+// simulate runs test in virtual time, on two hosts joined by a wire, once for each path.
 func simulate(t *testing.T, test func(*testing.T, *network)) {
 	t.Helper()
 	simulateWith(t, TCPConfig{}, TCPConfig{}, test)
@@ -194,19 +202,32 @@ func simulate(t *testing.T, test func(*testing.T, *network)) {
 func simulateWith(t *testing.T, client, server TCPConfig, test func(*testing.T, *network)) {
 	t.Helper()
 	t.Parallel()
-	synctest.Test(t, func(t *testing.T) {
-		a, b := newWires()
-		clock := bubbleClock{tcpip.NewStdClock()}
-		n := &network{
-			client: newHost(t, a, Config{clientAddresses, client}, clock),
-			server: newHost(t, b, Config{serverAddresses, server}, clock),
-		}
-		t.Cleanup(func() {
-			a.cut()
-			b.cut()
-			pass(rtt) // so that no packet is still at work when the hosts are checked
+	for _, p := range []path{throughNetstack, byShortcut} {
+		p.simulate(t, client, server, test)
+	}
+}
+
+func (p path) simulate(t *testing.T, client, server TCPConfig, test func(*testing.T, *network)) {
+	t.Helper()
+	t.Run(string(p), func(t *testing.T) {
+		synctest.Test(t, func(t *testing.T) {
+			a, b := newWires()
+			clock := bubbleClock{tcpip.NewStdClock()}
+			n := &network{
+				client: newHost(t, a, Config{clientAddresses, client}, clock),
+				server: newHost(t, b, Config{serverAddresses, server}, clock),
+			}
+			if p == byShortcut {
+				n.client.protocol().openShortcut(a)
+				n.server.protocol().openShortcut(b)
+			}
+			t.Cleanup(func() {
+				a.cut()
+				b.cut()
+				pass(rtt) // so that no packet is still at work when the hosts are checked
+			})
+			test(t, n)
 		})
-		test(t, n)
 	})
 }
 

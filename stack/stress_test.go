@@ -74,15 +74,24 @@ func stressed(t *testing.T) *network {
 		client: newHost(t, a, Config{Addresses: clientAddresses}, nil),
 		server: newHost(t, b, Config{serverAddresses, TCPConfig{MaxHalfOpen: 64}}, nil),
 	}
+	// Close does not wait for a Forwarder's handler, whose endpoint is registered
+	// for a moment even if the stack has closed.
+	var creating sync.RWMutex
 	t.Cleanup(func() {
-		// The server's goroutines hold what they have not read until they close it.
 		require.NoError(t, n.server.Close())
+		creating.Lock()
+		// The server's goroutines hold what they have not read until they close it.
 		assert.Eventually(t, func() bool { return n.server.protocol().memory.Used() == 0 }, testenv.Patience, time.Millisecond)
 	})
 	n.listen()
 	go serveEcho(n.listener)
 	n.server.forward(0, 64, func(r *ForwarderRequest) {
+		if !creating.TryRLock() {
+			r.Complete(true)
+			return
+		}
 		e, err := r.CreateEndpoint(new(waiter.Queue))
+		creating.RUnlock()
 		r.Complete(err != nil)
 		if err == nil {
 			echo(newConn(e.(*endpoint)))

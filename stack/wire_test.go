@@ -13,6 +13,7 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip/link/channel"
 	netstack "gvisor.dev/gvisor/pkg/tcpip/stack"
 
+	"github.com/subtcp/subtcp/internal/bypass"
 	"github.com/subtcp/subtcp/internal/tcp"
 )
 
@@ -30,6 +31,8 @@ type wire struct {
 
 	mu     sync.Mutex
 	filter func(packet) (pass bool) // sees what this end sends, and may change it
+
+	device
 }
 
 type transit struct {
@@ -48,19 +51,28 @@ func newWires() (a, b *wire) {
 }
 
 func (w *wire) WritePackets(pkts netstack.PacketBufferList) (int, tcpip.Error) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
 	for _, pkt := range pkts.AsSlice() {
-		p := packet(slices.Concat(pkt.AsSlices()...))
-		if w.filter != nil && !w.filter(p) {
-			continue
-		}
-		select {
-		case w.inTransit <- transit{p, time.Now().Add(rtt / 2)}:
-		default:
-		}
+		w.put(slices.Concat(pkt.AsSlices()...))
 	}
 	return pkts.Len(), nil
+}
+
+func (w *wire) Send(p *bypass.Departure) error {
+	w.bypassedOut.Add(1)
+	w.put(slices.Concat(p.Parts...))
+	return nil
+}
+
+func (w *wire) put(p packet) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.filter != nil && !w.filter(p) {
+		return
+	}
+	select {
+	case w.inTransit <- transit{p, time.Now().Add(rtt / 2)}:
+	default:
+	}
 }
 
 func (w *wire) carryTo(other *wire) {
@@ -82,6 +94,9 @@ func (w *wire) Close() { close(w.closed) }
 
 // inject hands p to this end's stack.
 func (w *wire) inject(p packet) {
+	if w.offer(p, false) {
+		return
+	}
 	pkt := netstack.NewPacketBuffer(netstack.PacketBufferOptions{Payload: buffer.MakeWithData(p)})
 	defer pkt.DecRef()
 	w.InjectInbound(p.network(), pkt)

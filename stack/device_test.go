@@ -1,0 +1,46 @@
+package stack
+
+import (
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/subtcp/subtcp/internal/batch"
+	"github.com/subtcp/subtcp/internal/bypass"
+)
+
+// device is the part of a wire that can open a shortcut, as a tun.Device does.
+type device struct {
+	bypassedIn, bypassedOut, polls atomic.Int64
+	muted                          atomic.Bool
+
+	delivering sync.Mutex
+	take       func(*bypass.Arrival) bool // guarded by delivering
+}
+
+func (d *device) Offer(take func(*bypass.Arrival) bool) {
+	d.delivering.Lock()
+	defer d.delivering.Unlock()
+	d.take = take
+}
+
+func (d *device) Poll()                    { d.polls.Add(1) }
+func (d *device) Mute(limit time.Duration) { d.muted.Store(limit > 0) }
+
+// offer reports whether p took the shortcut.
+func (d *device) offer(p packet, trusted bool) bool {
+	d.delivering.Lock()
+	defer d.delivering.Unlock()
+	if d.take == nil {
+		return false
+	}
+	arrival := bypass.Arrival{Bytes: slices.Clone(p), Trusted: trusted, Batch: new(batch.Batch)}
+	defer arrival.Batch.End()
+	defer clear(arrival.Bytes) // a device would read the next packet there
+	taken := d.take(&arrival)
+	if taken {
+		d.bypassedIn.Add(1)
+	}
+	return taken
+}

@@ -1,0 +1,90 @@
+package stack
+
+import (
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/subtcp/subtcp/pacing"
+)
+
+// writes reports whether a stream is under way after so many writes.
+func (s *stream) writes(count, size int, gap time.Duration) (underWay bool) {
+	for range count {
+		underWay = s.extend(s.lastWrite.Add(gap), size)
+	}
+	return underWay
+}
+
+func TestOnlyLargeWritesInQuickSuccessionMakeAStream(t *testing.T) {
+	const size, enough = 64 << 10, streamStart / (64 << 10)
+	for name, c := range map[string]struct {
+		count, size int
+		gap         time.Duration
+		want        bool
+	}{
+		"10 Gbit/s":    {enough, size, 50 * time.Microsecond, true},
+		"too few":      {enough - 1, size, 50 * time.Microsecond, false},
+		"2 Gbit/s":     {10 * enough, size, 250 * time.Microsecond, false},
+		"small writes": {100 * enough, 4096, time.Microsecond, false},
+	} {
+		s := stream{link: new(wire)}
+		assert.Equal(t, c.want, s.writes(c.count, c.size, c.gap), name)
+	}
+}
+
+func TestStreamWakesTheLinkWhenItSlowsOrEnds(t *testing.T) {
+	for name, interrupt := range map[string]func(*stream){
+		"a late write":  func(s *stream) { s.writes(1, streamWrite, time.Millisecond) },
+		"a small write": func(s *stream) { s.writes(1, 100, 0) },
+		"other traffic": (*stream).end,
+	} {
+		link := new(wire)
+		s := &stream{link: link}
+		require.True(t, s.writes(streamStart/streamWrite, streamWrite, time.Microsecond))
+		s.lease(pacing.Time(time.Second))
+		require.True(t, link.muted.Load())
+		interrupt(s)
+		assert.False(t, link.muted.Load(), name)
+	}
+}
+
+// streaming returns a connection whose next large write is part of a stream.
+func (n *network) streaming(t *testing.T, room int64) (client, server *Conn) {
+	t.Helper()
+	client, server = n.open()
+	client.endpoint.SocketOptions().SetSendBufferSize(room, true)
+	s := &n.client.protocol().shortcut.stream
+	s.lastWrite = n.client.protocol().clock.now()
+	s.length.Store(streamStart)
+	return client, server
+}
+
+func TestWriterOfAStreamReadsTheLinkUntilDataComesBack(t *testing.T) {
+	byShortcut.simulate(t, TCPConfig{}, TCPConfig{}, func(t *testing.T, n *network) {
+		t.Helper()
+		client, server := n.streaming(t, 1<<20)
+		link := n.client.wire
+		write(t, client, randomBytes(streamWrite))
+		assert.EqualValues(t, 1, link.polls.Load())
+		pass(10 * rtt)
+		assert.True(t, link.muted.Load(), "an ACK ended the stream")
+
+		transfer(t, server, client, 1)
+		pass(0)
+		assert.False(t, link.muted.Load())
+	})
+}
+
+func TestWriterThatMustWaitLeavesTheLinkAwake(t *testing.T) {
+	byShortcut.simulate(t, TCPConfig{}, TCPConfig{}, func(t *testing.T, n *network) {
+		t.Helper()
+		client, _ := n.streaming(t, 2*streamWrite)
+		write(t, client, randomBytes(streamWrite))
+		require.True(t, n.client.wire.muted.Load())
+		write(t, client, randomBytes(streamWrite))
+		assert.False(t, n.client.wire.muted.Load())
+	})
+}
