@@ -1,16 +1,19 @@
 package interop_test
 
 import (
+	"context"
 	"errors"
 	"io"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+	"golang.org/x/sync/errgroup"
 	"gvisor.dev/gvisor/pkg/sync"
 	netstack "gvisor.dev/gvisor/pkg/tcpip/stack"
 	netstacktcp "gvisor.dev/gvisor/pkg/tcpip/transport/tcp"
 
+	"github.com/subtcp/subtcp/internal/relay"
 	"github.com/subtcp/subtcp/stack"
 )
 
@@ -66,7 +69,16 @@ func TestTransferWithoutOffloads(t *testing.T) {
 	})
 }
 
-// The kernel's end is Go's too, and allocates nothing either.
+// newBareRig has no wire around the device, so its packets take the shortcut.
+func newBareRig(t subtest, linux linuxHost) *rig {
+	t.Helper()
+	s, err := stack.New(linux.openTUN(), stack.Config{Addresses: ourAddresses})
+	require.NoError(t, err)
+	t.Cleanup(func() { _ = s.Close() })
+	return &rig{t: t, netstack: s.Netstack(), us: host{ourAddresses, s.DialContext, s.Listen}, peer: linux.host}
+}
+
+// The kernel's ends are Go's too, and allocate nothing either.
 func TestNoAllocationPerPacket(t *testing.T) {
 	if sync.RaceEnabled {
 		t.Skip("the race detector makes sync.Pool drop items")
@@ -74,38 +86,42 @@ func TestNoAllocationPerPacket(t *testing.T) {
 	for _, plain := range []bool{false, true} {
 		linux := newLinuxHost(t, peerAddresses)
 		linux.plainLink = plain
-		s, err := stack.New(linux.openTUN(), stack.Config{Addresses: ourAddresses})
-		require.NoError(t, err)
-		t.Cleanup(func() { _ = s.Close() })
-		ours, theirs := connect(t, host{ourAddresses, s.DialContext, s.Listen}, linux.host, v4)
+		r := newBareRig(subtest{t}, linux)
+		ours, theirs := r.connect(opening{v4, weListen})
+		assertNoAllocation(t, ours, theirs)
 
-		for _, size := range []int{100, 60_000} {
-			message := make([]byte, size)
-			move := func(from, to conn) {
-				n, err := from.Write(message)
-				for read := 0; n > 0 && err == nil; n -= read {
-					read, err = to.Read(message[:n])
-				}
-				if err != nil {
-					t.Fatal(err)
-				}
+		socket, server := connect(t, linux.host, linux.host, v4)
+		ctx, stop := context.WithCancel(t.Context())
+		relayed := inBackground(func() error { return relay.Streams(ctx, ours, socket) })
+		assertNoAllocation(t, theirs, server)
+		stop()
+		assert.ErrorIs(t, relayed(), context.Canceled)
+	}
+}
+
+func assertNoAllocation(t *testing.T, a, b conn) {
+	t.Helper()
+	for _, size := range []int{100, 60_000} {
+		message := make([]byte, size)
+		move := func(from, to conn) {
+			n, err := from.Write(message)
+			for read := 0; n > 0 && err == nil; n -= read {
+				read, err = to.Read(message[:n])
 			}
-			assert.Zero(t, testing.AllocsPerRun(200, func() {
-				move(ours, theirs)
-				move(theirs, ours)
-			}), "for %d bytes each way; plain link: %v", size, plain)
+			if err != nil {
+				t.Fatal(err)
+			}
 		}
+		assert.Zero(t, testing.AllocsPerRun(200, func() {
+			move(a, b)
+			move(b, a)
+		}), "for %d bytes each way", size)
 	}
 }
 
 func TestCopyPassesBurstsOnWhole(t *testing.T) {
 	each(t, openings, func(t subtest, o opening) {
-		linux := newLinuxHost(t, peerAddresses)
-		s, err := stack.New(linux.openTUN(), stack.Config{Addresses: ourAddresses})
-		require.NoError(t, err)
-		t.Cleanup(func() { _ = s.Close() })
-		r := rig{t: t, us: host{ourAddresses, s.DialContext, s.Listen}, peer: linux.host}
-		ours, theirs := r.connect(o)
+		ours, theirs := newBareRig(t, newLinuxHost(t, peerAddresses)).connect(o)
 
 		// An echo uses WriteTo, and through the pipe ReadFrom too.
 		from, to := io.Pipe()
@@ -114,4 +130,27 @@ func TestCopyPassesBurstsOnWhole(t *testing.T) {
 		require.NoError(t, transferLast(theirs, theirs, 8<<20))
 		require.NoError(t, errors.Join(received(), echoed()))
 	})
+}
+
+// Where the machine is fast enough, the writers take turns at reading the device,
+// and stop without notice.
+func TestDeviceIsReadDuringFastStreamsAndAfterThem(t *testing.T) {
+	r := newBareRig(subtest{t}, newLinuxHost(t, peerAddresses))
+	const writes = 256
+	data := make([]byte, 128<<10)
+	var streams errgroup.Group
+	for _, v := range ipVersions {
+		ours, theirs := r.connect(opening{v, weListen})
+		streams.Go(func() (err error) {
+			for i := 0; i < writes && err == nil; i++ {
+				_, err = ours.Write(data)
+			}
+			return errors.Join(err, transfer(theirs, ours, 100))
+		})
+		streams.Go(func() error {
+			_, err := io.CopyN(io.Discard, theirs, writes*int64(len(data)))
+			return err
+		})
+	}
+	assert.NoError(t, streams.Wait())
 }

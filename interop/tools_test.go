@@ -91,12 +91,12 @@ func TestIperf3RunsThroughOurStack(t *testing.T) {
 		client := linux.start("iperf3", "--client", r.us.addresses[v].Addr().String(), "--port", port,
 			"--file", data.saveToFile(t))
 
-		controlEnded := relay(accept(t, listener), control, io.Discard)
+		controlEnded := carryAndRecord(accept(t, listener), control, io.Discard)
 		fromClient := accept(t, listener)
 		toServer, err := r.us.dial(t, linux.service(v))
 		require.NoError(t, err)
 		var relayed bytes.Buffer
-		dataEnded := relay(fromClient, toServer, &relayed)
+		dataEnded := carryAndRecord(fromClient, toServer, &relayed)
 
 		client()
 		server()
@@ -107,9 +107,9 @@ func TestIperf3RunsThroughOurStack(t *testing.T) {
 	})
 }
 
-// relay joins two connections, and records all that the client sends, even once
+// carryAndRecord joins two connections, and records all that the client sends, even once
 // the server has stopped listening.
-func relay(client, server conn, record io.Writer) (wait func()) {
+func carryAndRecord(client, server conn, record io.Writer) (wait func()) {
 	var directions sync.WaitGroup
 	directions.Go(func() {
 		_, _ = io.Copy(server, io.TeeReader(client, record))

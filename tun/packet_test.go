@@ -5,6 +5,7 @@ import (
 	"os"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -109,13 +110,18 @@ func TestOnlyChecksumsThatTheKernelVouchesForAreTrusted(t *testing.T) {
 	}
 }
 
-func TestPacketsThatAreKeptSurviveLaterReads(t *testing.T) {
-	var sent [][]byte
-	for i, size := range []int{100, block.Worthwhile - 1, block.Worthwhile, 200, 30_000, tunio.MaxMTU} {
+// packetsOf returns packets of these sizes, each filled with another byte.
+func packetsOf(sizes ...int) (packets [][]byte) {
+	for i, size := range sizes {
 		packet := header.IPv4(bytes.Repeat([]byte{byte(0x33 * i)}, size))
 		packet.Encode(&header.IPv4Fields{TotalLength: uint16(size)})
-		sent = append(sent, packet)
+		packets = append(packets, packet)
 	}
+	return packets
+}
+
+func TestPacketsThatAreKeptSurviveLaterReads(t *testing.T) {
+	sent := packetsOf(100, block.Worthwhile-1, block.Worthwhile, 200, 30_000, tunio.MaxMTU)
 	var kept netstack.PacketBufferList
 	defer kept.Reset()
 	k := &fakeKernel{waiting: sent}
@@ -146,6 +152,24 @@ func TestBatchIsAnsweredAtItsEndAndHelpedAtItsLimit(t *testing.T) {
 		assert.EqualValues(t, packets, m)
 		assert.Len(t, r.behind, help)
 		assert.False(t, joined.Join(&m), "joined a batch that had ended")
+	}
+}
+
+func TestBulkDataIsAnsweredByTheReaderUnlessItStandsFirm(t *testing.T) {
+	for _, firm := range []bool{false, true} {
+		var m member
+		k := &fakeKernel{waiting: packetsOf(slices.Repeat([]int{maxBatchBytes / 8}, 9)...)}
+		var r *reader
+		r = readerOf(k, func(*netstack.PacketBuffer) {
+			if r.batch.Join(&m); len(k.waiting) == 0 {
+				assert.Equal(t, !firm, m == 8, "answered before the ninth packet")
+			}
+		})
+		if firm {
+			r.standFirmUntil = time.Now().Add(time.Hour)
+		}
+		require.NoError(t, r.readBatch())
+		assert.Equal(t, firm, len(r.behind) > 0, "asked for help")
 	}
 }
 

@@ -1,9 +1,13 @@
 package relay
 
 import (
+	"bytes"
 	"context"
+	"errors"
 	"io"
+	"math/rand/v2"
 	"net"
+	"slices"
 	"syscall"
 	"testing"
 	"time"
@@ -93,4 +97,20 @@ func TestResetThatTheWriterWasToldOfIsNoEndOfFile(t *testing.T) {
 	}
 	_, err = newLeg(conn).read(1000)
 	assert.ErrorIs(t, err, syscall.ECONNRESET)
+}
+
+func TestSocketTakesAChunkOfManyPartsInManyWrites(t *testing.T) {
+	conn, peer := socketPair(t)
+	sent := make([]byte, 300_000)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(sent)
+	written := make(chan error, 1)
+	go func() {
+		l := newLeg(conn)
+		_ = conn.(*net.TCPConn).SetWriteBuffer(20_000)
+		written <- l.write(&chunk{parts: slices.Collect(slices.Chunk(sent, 999)), size: len(sent)})
+	}()
+	received := make([]byte, len(sent))
+	_, err := io.ReadFull(peer, received)
+	require.NoError(t, errors.Join(err, <-written))
+	assert.True(t, bytes.Equal(sent, received))
 }

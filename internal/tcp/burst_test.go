@@ -14,6 +14,7 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip/seqnum"
 	"pgregory.net/rapid"
 
+	"github.com/subtcp/subtcp/internal/block"
 	"github.com/subtcp/subtcp/pacing"
 )
 
@@ -178,4 +179,13 @@ func TestReceiveBufferStaysSmallOnAVeryShortPath(t *testing.T) {
 	took := p.transfer(size)
 	assert.Less(t, p.server().tuner.size, 1<<20)
 	assert.Less(t, took, size/1448*p.gap*11/10)
+}
+
+func TestUnsentDataStaysSmallOnAVeryShortPath(t *testing.T) {
+	for rtt, want := range map[time.Duration]int{100 * time.Microsecond: block.MaxSize, 10 * ms: 2000 * mss} {
+		c := established(t, withRTT(rtt), withFixedWindow(1000), withOptions(func(o *Options) { o.SendBuffer.Min = mss }))
+		c.snd.maxWindow = 4 << 20
+		room, _ := c.sendRoom()
+		assert.Equal(t, want, room)
+	}
 }
