@@ -13,7 +13,7 @@ import (
 	"github.com/subtcp/subtcp/internal/tcp"
 )
 
-// HandlePacket runs on the link's goroutine.
+// HandlePacket holds up the link until it returns.
 func (e *endpoint) HandlePacket(id netstack.TransportEndpointID, pkt *netstack.PacketBuffer) {
 	var seg tcp.Segment
 	if e.protocol.decode(pkt, &seg) {

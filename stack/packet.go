@@ -107,7 +107,7 @@ func (p *protocol) countDeparture(seg *tcp.Segment, size int, sent bool) {
 	}
 }
 
-// arrival says where a segment without a connection came from.
+// arrival says where a segment came from.
 type arrival struct {
 	id      netstack.TransportEndpointID
 	nic     tcpip.NICID

@@ -12,7 +12,7 @@ import (
 
 // shortcut carries the ordinary packets of open connections between a Stack's
 // link and its endpoints. Netstack's IP has routed such a connection and let its
-// handshake in, and would only add the same header each time, or take it off.
+// peer's SYN in, and would only add the same header each time, or take it off.
 // All else is left to netstack: fragments, IP options, bad checksums, and every
 // packet once there is a filter to pass.
 type shortcut struct {
@@ -39,7 +39,8 @@ func (s *shortcut) serves(route *netstack.Route) bool {
 	return s != nil && route.OutgoingNIC() == linkNIC && route.Loop() == netstack.PacketOut
 }
 
-// isClear reports whether netstack would let a packet through unchanged.
+// isClear reports whether netstack would let a packet through unchanged. A packet
+// or two may pass a rule that is being added.
 func (s *shortcut) isClear() bool {
 	stack := s.protocol.stack
 	return !stack.IPTables().Modified() && !stack.IsNFTablesConfigured() && stack.CheckNIC(linkNIC)
@@ -92,7 +93,8 @@ func (s *shortcut) find(network tcpip.NetworkProtocolNumber, id netstack.Transpo
 	return latest.endpoint
 }
 
-// send reports false if the packet must go by netstack. A failure is a loss.
+// send reports false if the packet must go by netstack. That includes one that
+// the link refuses: netstack counts the failure, or knows of a newer link.
 func (s *shortcut) send(to envelope, out *outgoing, burst *buffer.Buffer) bool {
 	seg, network := &out.segment, to.route.NetProto()
 	params := to.ip.params(to.route, seg)
@@ -114,11 +116,11 @@ func (s *shortcut) send(to envelope, out *outgoing, burst *buffer.Buffer) bool {
 	encodeIP(headers[:ipSize], to.route, params, size)
 	packet.GSO = to.encodeTCP(headers[ipSize:], seg, packet.PayloadSize)
 
-	sent := s.link.Send(packet) == nil
-	if sent {
-		s.sent.count(network, size)
+	if s.link.Send(packet) != nil {
+		return false
 	}
-	s.protocol.countDeparture(seg, packet.PayloadSize, sent)
+	s.sent.count(network, size)
+	s.protocol.countDeparture(seg, packet.PayloadSize, true)
 	burst.Release()
 	return true
 }

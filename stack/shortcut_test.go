@@ -13,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
+	"gvisor.dev/gvisor/pkg/tcpip/link/channel"
 	netstack "gvisor.dev/gvisor/pkg/tcpip/stack"
 )
 
@@ -172,6 +173,18 @@ func TestFourTupleThatIsUsedAgainReachesItsNewConnection(t *testing.T) {
 			pass(rtt)
 		}
 		assert.Zero(t, n.server.stats.ResetsSent.Value())
+	})
+}
+
+func TestPacketsLeaveByALinkThatReplacesTheFirst(t *testing.T) {
+	simulate(t, func(t *testing.T, n *network) {
+		s, replacement := n.client.netstack, channel.New(10, mtu, "")
+		require.Nil(t, s.RemoveNIC(linkNIC))
+		require.Nil(t, s.CreateNIC(linkNIC, replacement))
+		require.NoError(t, n.client.addAddress(linkNIC, clientAddresses[0]))
+		s.AddRoute(tcpip.Route{Destination: header.IPv4EmptySubnet, NIC: linkNIC})
+		_ = n.client.socket().Connect(serverAddress)
+		assert.Equal(t, 1, replacement.Drain())
 	})
 }
 

@@ -129,7 +129,8 @@ func (s *Stack) addAddress(nic tcpip.NICID, prefix netip.Prefix) error {
 }
 
 // Netstack returns the netstack underneath, for UDP, statistics and options.
-// The link is its NIC 1.
+// The link is its NIC 1. On a tun.Device, the packets of open TCP connections skip
+// its IP layer unless it has filter rules, and so outlive the removal of an address.
 func (s *Stack) Netstack() *netstack.Stack { return s.netstack }
 
 // Close resets the open connections, closes the listeners and the link, and

@@ -18,33 +18,42 @@ func (s *stream) writes(count, size int, gap time.Duration) (underWay bool) {
 	return underWay
 }
 
-func TestOnlyLargeWritesInQuickSuccessionMakeAStream(t *testing.T) {
+func TestOnlyManyWritesInQuickSuccessionMakeAStream(t *testing.T) {
 	const size, enough = 64 << 10, streamStart / (64 << 10)
 	for name, c := range map[string]struct {
-		count, size int
-		gap         time.Duration
-		want        bool
+		count int
+		gap   time.Duration
+		want  bool
 	}{
-		"10 Gbit/s":    {enough, size, 50 * time.Microsecond, true},
-		"too few":      {enough - 1, size, 50 * time.Microsecond, false},
-		"2 Gbit/s":     {10 * enough, size, 250 * time.Microsecond, false},
-		"small writes": {100 * enough, 4096, time.Microsecond, false},
+		"10 Gbit/s": {enough, 50 * time.Microsecond, true},
+		"too few":   {enough - 1, 50 * time.Microsecond, false},
+		"2 Gbit/s":  {10 * enough, 250 * time.Microsecond, false},
 	} {
 		s := stream{link: new(wire)}
-		assert.Equal(t, c.want, s.writes(c.count, c.size, c.gap), name)
+		assert.Equal(t, c.want, s.writes(c.count, size, c.gap), name)
+	}
+}
+
+func TestPairsOfWritesAddUpToNoStream(t *testing.T) {
+	s := stream{link: new(wire)}
+	for range 1000 {
+		require.False(t, s.writes(1, streamWrite, time.Second) || s.writes(1, streamWrite, 0))
 	}
 }
 
 func TestStreamWakesTheLinkWhenItSlowsOrEnds(t *testing.T) {
 	for name, interrupt := range map[string]func(*stream){
 		"a late write":  func(s *stream) { s.writes(1, streamWrite, time.Millisecond) },
-		"a small write": func(s *stream) { s.writes(1, 100, 0) },
 		"other traffic": (*stream).end,
+		"traffic that the writer reads": func(s *stream) {
+			s.end()
+			s.lease(pacing.Time(time.Minute), true)
+		},
 	} {
 		link := new(wire)
 		s := &stream{link: link}
 		require.True(t, s.writes(streamStart/streamWrite, streamWrite, time.Microsecond))
-		s.lease(pacing.Time(time.Second))
+		s.lease(pacing.Time(time.Second), true)
 		require.True(t, link.muted.Load())
 		interrupt(s)
 		assert.False(t, link.muted.Load(), name)
@@ -78,13 +87,15 @@ func TestWriterOfAStreamReadsTheLinkUntilDataComesBack(t *testing.T) {
 	})
 }
 
-func TestWriterThatMustWaitLeavesTheLinkAwake(t *testing.T) {
-	byShortcut.simulate(t, TCPConfig{}, TCPConfig{}, func(t *testing.T, n *network) {
-		t.Helper()
-		client, _ := n.streaming(t, 2*streamWrite)
-		write(t, client, randomBytes(streamWrite))
-		require.True(t, n.client.wire.muted.Load())
-		write(t, client, randomBytes(streamWrite))
-		assert.False(t, n.client.wire.muted.Load())
-	})
+func TestSmallWriteOrFullBufferWakesTheLink(t *testing.T) {
+	for _, size := range []int{100, streamWrite} {
+		byShortcut.simulate(t, TCPConfig{}, TCPConfig{}, func(t *testing.T, n *network) {
+			t.Helper()
+			client, _ := n.streaming(t, 2*streamWrite)
+			write(t, client, randomBytes(streamWrite))
+			require.True(t, n.client.wire.muted.Load())
+			write(t, client, randomBytes(size))
+			assert.False(t, n.client.wire.muted.Load())
+		})
+	}
 }

@@ -2,6 +2,7 @@ package stack
 
 import (
 	"net/netip"
+	"os"
 	"slices"
 	"sync"
 	"time"
@@ -58,6 +59,9 @@ func (w *wire) WritePackets(pkts netstack.PacketBufferList) (int, tcpip.Error) {
 }
 
 func (w *wire) Send(p *bypass.Departure) error {
+	if !w.IsAttached() {
+		return os.ErrClosed
+	}
 	w.bypassedOut.Add(1)
 	w.put(slices.Concat(p.Parts...))
 	return nil

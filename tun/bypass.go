@@ -32,14 +32,37 @@ func (l bypassLink) Send(p *bypass.Departure) error {
 	return l.kernel.Send(p.Parts, offloadFor(&p.GSO, int(p.GSO.L3HdrLen), len(p.Parts[0]), p.PayloadSize))
 }
 
+// poll is for an application's goroutine. It leaves a failure for the device's
+// own to find, and leaves alone a device without offloads, whose reads may block.
+func (r *reader) poll() {
+	if !r.kernel.Offloads() || !r.mu.TryLock() {
+		return
+	}
+	for range maxBatchPackets {
+		size, offload, _ := r.kernel.Receive(r.space.AsSlice())
+		if size == 0 {
+			break
+		}
+		if !r.offer(size, offload) {
+			// Netstack may call a handler that needs one of the application's locks.
+			go func() {
+				defer r.endAndUnlock()
+				r.deliver(size, offload)
+			}()
+			return
+		}
+	}
+	r.endAndUnlock()
+}
+
 // offer reports whether our TCP took the packet that has just been read.
 func (r *reader) offer(size int, offload tunio.Offload) bool {
-	take := r.take.Load()
-	if take == nil {
+	take, packet := r.take.Load(), r.space.AsSlice()[:size]
+	if _, wellFormed := networkProtocol(packet); !wellFormed || take == nil || !r.IsAttached() {
 		return false
 	}
 	r.arrival = bypass.Arrival{
-		Bytes:       r.space.AsSlice()[:size],
+		Bytes:       packet,
 		Trusted:     offload.Checksum != tunio.Unchecked,
 		SegmentSize: int(offload.SegmentSize),
 		Batch:       &r.batch,

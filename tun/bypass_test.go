@@ -3,6 +3,7 @@ package tun
 import (
 	"bytes"
 	"slices"
+	"sync"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -41,15 +42,32 @@ func TestPacketGoesWholeToOurTCPOrElseToNetstack(t *testing.T) {
 	assert.True(t, slices.EqualFunc(sent, views, func(p []byte, v *buffer.View) bool { return bytes.Equal(p, v.AsSlice()) }))
 }
 
-func TestPollDeliversOneBatchAndNeverBesideTheReader(t *testing.T) {
+func TestPollOffersOneBatchAndNeverBesideAnotherReader(t *testing.T) {
 	k := &fakeKernel{waiting: slices.Repeat([][]byte{ipv4Packet()}, 3*maxBatchPackets)}
-	var link bypass.Link
-	r := readerOf(k, func(*netstack.PacketBuffer) {
-		before := len(k.waiting)
+	link := bypass.Of(readerOf(k, nil).Device)
+	link.Offer(func(*bypass.Arrival) bool {
 		link.Poll()
-		assert.Len(t, k.waiting, before)
+		return true
 	})
-	link = bypass.Of(r.Device)
 	link.Poll()
 	assert.Len(t, k.waiting, 2*maxBatchPackets)
+
+	k.plain = true
+	link.Poll()
+	assert.Len(t, k.waiting, 2*maxBatchPackets, "read a device whose reads may block")
+}
+
+func TestPollLeavesNetstackToAnotherGoroutineAndKeepsTheOrder(t *testing.T) {
+	var application sync.Mutex
+	var sizes []int
+	r := readerOf(&fakeKernel{waiting: packetsOf(100, 200)}, func(pkt *netstack.PacketBuffer) {
+		application.Lock()
+		defer application.Unlock()
+		sizes = append(sizes, pkt.Size())
+	})
+	application.Lock()
+	r.poll()
+	application.Unlock()
+	require.NoError(t, r.readBatch())
+	assert.Equal(t, []int{100, 200}, sizes)
 }

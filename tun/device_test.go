@@ -8,6 +8,7 @@ import (
 	"net/netip"
 	"os"
 	"os/exec"
+	"sync"
 	"testing"
 	"time"
 
@@ -25,6 +26,7 @@ import (
 
 	"github.com/subtcp/subtcp/internal/netns"
 	"github.com/subtcp/subtcp/internal/testenv"
+	"github.com/subtcp/subtcp/internal/tunio"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -129,6 +131,30 @@ func TestCloseUnblocksTheReaderAndRemovesTheDevice(t *testing.T) {
 	_, err = lookUp(ns, "sub0")
 	assert.Error(t, err)
 	device.Close()
+}
+
+func TestCloseRemovesTheDeviceWhileOthersSend(t *testing.T) {
+	ns := testenv.Namespace(t)
+	packet := packetsOf(60_000)
+	for range 20 {
+		device, err := openIn(ns, Config{Name: "sub0"})
+		require.NoError(t, err)
+		var started, senders sync.WaitGroup
+		for range 4 {
+			started.Add(1)
+			senders.Go(func() {
+				started.Done()
+				for !errors.Is(device.kernel.Send(packet, tunio.Offload{}), os.ErrClosed) {
+					continue
+				}
+			})
+		}
+		started.Wait()
+		device.Close()
+		_, err = lookUp(ns, "sub0")
+		assert.Error(t, err)
+		senders.Wait()
+	}
 }
 
 func TestRemovalFromOutsideIsReported(t *testing.T) {

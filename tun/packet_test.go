@@ -26,10 +26,11 @@ type fakeKernel struct {
 	last    []byte
 	offload tunio.Offload // of all of those
 	err     error
+	plain   bool
 }
 
-func (*fakeKernel) MTU() int       { return DefaultMTU }
-func (*fakeKernel) Offloads() bool { return true }
+func (*fakeKernel) MTU() int         { return DefaultMTU }
+func (k *fakeKernel) Offloads() bool { return !k.plain }
 
 func (k *fakeKernel) Receive(packet []byte) (int, tunio.Offload, error) {
 	if len(k.waiting) == 0 {

@@ -31,8 +31,8 @@ const (
 	firmness = 20
 )
 
-// reader runs the stack's receive path on one goroutine for as long as that keeps
-// up. A hand-off to another would add a wake-up to every round trip.
+// reader runs the stack's receive path on the goroutine that read the packet. A
+// hand-off to another would add a wake-up to every round trip.
 type reader struct {
 	*Device
 	// mu is held from a packet's read until its delivery, which keeps packets in
@@ -81,8 +81,7 @@ func (d *Device) readPackets() {
 // readBatch delivers packets for as long as there are any.
 func (r *reader) readBatch() error {
 	r.mu.Lock()
-	defer r.mu.Unlock()
-	defer r.batch.End()
+	defer r.endAndUnlock()
 	for {
 		more, bytes, err := r.readSome()
 		if !more {
@@ -94,14 +93,9 @@ func (r *reader) readBatch() error {
 	}
 }
 
-// poll is for a goroutine that has other work. It leaves a failure for the
-// device's own to find.
-func (r *reader) poll() {
-	if r.mu.TryLock() {
-		defer r.mu.Unlock()
-		defer r.batch.End()
-		_, _, _ = r.readSome()
-	}
+func (r *reader) endAndUnlock() {
+	r.batch.End()
+	r.mu.Unlock()
 }
 
 // readSome delivers as many packets as may wait for one answer.
@@ -111,7 +105,9 @@ func (r *reader) readSome() (more bool, bytes int, err error) {
 		if err != nil || size == 0 {
 			return false, bytes, err
 		}
-		r.deliver(size, offload)
+		if !r.offer(size, offload) {
+			r.deliver(size, offload)
+		}
 		bytes += size
 	}
 	return true, bytes, nil
@@ -140,6 +136,7 @@ func (r *reader) giveWay() bool {
 	return true
 }
 
+// deliver hands the packet that has just been read to netstack.
 func (r *reader) deliver(size int, offload tunio.Offload) {
 	protocol, ok := networkProtocol(r.space.AsSlice()[:size])
 	if !ok {
@@ -147,7 +144,7 @@ func (r *reader) deliver(size int, offload tunio.Offload) {
 		return
 	}
 	dispatcher := r.dispatcher.Load()
-	if dispatcher == nil || r.offer(size, offload) {
+	if dispatcher == nil {
 		return
 	}
 	pkt := netstack.NewPacketBuffer(netstack.PacketBufferOptions{Payload: r.forNetstack(size)})

@@ -15,9 +15,9 @@ import (
 // Member has put off some work until the end of a batch.
 type Member interface{ BatchEnded() }
 
-// Batch is a run of packets that a link delivers without waiting. One goroutine
-// calls Add or Open, and End, again and again. A packet may be kept, and reach its
-// transport later or on another goroutine.
+// Batch is a run of packets that a link delivers without waiting. One goroutine at
+// a time calls Add or Open, and End, again and again. A packet may be kept, and reach
+// its transport later or on another goroutine.
 type Batch struct {
 	mu      sync.Mutex
 	open    bool     // guarded by mu

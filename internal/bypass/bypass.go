@@ -25,8 +25,8 @@ type Link interface {
 	Offer(take func(*Arrival) bool)
 	// Send is safe for concurrent use.
 	Send(*Departure) error
-	// Poll delivers some of the packets that are waiting on the caller's
-	// goroutine, unless another is delivering. It never waits for one.
+	// Poll offers some of the waiting packets on the caller's goroutine, unless
+	// another is delivering. It never waits, and never runs netstack there.
 	Poll()
 	// Mute keeps the link's goroutine from being woken for so long from now.
 	Mute(limit time.Duration)

@@ -70,8 +70,8 @@ func (c *Conn) tuneReceiveBuffer(now pacing.Time, read int) {
 }
 
 // sendRoom returns how many bytes Write would take, and the most that it ever
-// would at the present window. Unsent data is held to two windows, so that the
-// delay taken out of the network does not gather here instead.
+// would at the present window. Unsent data is held to two windows at most, so that
+// the delay taken out of the network does not gather here instead.
 func (c *Conn) sendRoom() (room, limit int) {
 	limit = c.options.SendBuffer.Max
 	if c.config.Memory.Exhausted() {

@@ -97,6 +97,8 @@ func (d *Device) Close() error {
 	if d.offloads {
 		_ = d.raw.Control(func(fd uintptr) { _ = setOffloads(int(fd), false) })
 	}
+	d.calls.Lock()
+	defer d.calls.Unlock()
 	return d.ReadWriteCloser.Close()
 }
 

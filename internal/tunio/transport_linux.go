@@ -59,6 +59,9 @@ type transport struct {
 	// framing is headerSize, or zero if packets have no virtioHeader.
 	framing int
 	reading *call
+	// calls lets Close wait for those in progress. Go does that only for a file
+	// that it polls, and otherwise leaves the closing to the last of them.
+	calls sync.RWMutex
 
 	bell *doorbell // nil if Go's poller watches the device itself
 	// watched is the bell or the device, and isReady the test that it is waited on with.
@@ -160,12 +163,19 @@ func (c *call) run(trap, fd uintptr) {
 	c.size, c.errno = int(size), errno
 }
 
+// perform lets other calls in meanwhile, as a RawConn's Write would not.
+func (t *transport) perform(call func(fd uintptr)) error {
+	t.calls.RLock()
+	defer t.calls.RUnlock()
+	return t.raw.Control(call)
+}
+
 // Receive reads one packet and returns its size, which is zero if there is
 // none. Only one goroutine at a time may call it.
 func (d *Device) Receive(packet []byte) (int, Offload, error) {
 	c := d.reading
 	c.prepare(d.framing, packet)
-	switch err := d.raw.Control(c.read); {
+	switch err := d.perform(c.read); {
 	case err != nil:
 		return 0, Offload{}, os.ErrClosed
 	case c.errno == unix.EAGAIN:
@@ -182,8 +192,7 @@ func (d *Device) Send(parts [][]byte, offload Offload) error {
 	defer freeCalls.Put(c)
 	c.header.encode(offload)
 	c.prepare(d.framing, parts...)
-	// Unlike Write, Control lets other writers in meanwhile.
-	if err := d.raw.Control(c.write); err != nil {
+	if err := d.perform(c.write); err != nil {
 		return os.ErrClosed
 	}
 	if c.errno != 0 {
