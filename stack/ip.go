@@ -43,7 +43,7 @@ func plainTCP(packet []byte, trusted bool) header.TCP {
 			int(ip.TotalLength()) == len(ip) && !ip.More() && ip.FragmentOffset() == 0 && (trusted || ip.IsChecksumValid()) {
 			return packet[header.IPv4MinimumSize:]
 		}
-	} else if ip := header.IPv6(packet); ip.TransportProtocol() == header.TCPProtocolNumber &&
+	} else if ip := header.IPv6(packet); ip.NextHeader() == uint8(header.TCPProtocolNumber) &&
 		int(ip.PayloadLength()) == len(ip)-header.IPv6MinimumSize {
 		return packet[header.IPv6MinimumSize:]
 	}

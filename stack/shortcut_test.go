@@ -19,7 +19,7 @@ import (
 
 // counters adds every counter within stats that is not zero.
 func counters(all map[string]uint64, name string, stats reflect.Value) {
-	if counter, ok := stats.Interface().(*tcpip.StatCounter); ok && counter.Value() > 0 {
+	if counter, ok := reflect.TypeAssert[*tcpip.StatCounter](stats); ok && counter.Value() > 0 {
 		all[name] = counter.Value()
 	} else if stats.Kind() == reflect.Struct {
 		for field, value := range stats.Fields() {

@@ -16,9 +16,10 @@ import (
 const (
 	// PacketSize holds any IP packet.
 	PacketSize = buffer.MaxChunkSize
-	// MinSize and MaxSize bound a block's capacity, which is a power of two. A
-	// larger one would not stay in the processor's cache until it was sent.
-	MinSize, MaxSize = 1 << minBits, 1 << maxBits
+	// MinSize is a block's least capacity. Each is a power of two.
+	MinSize = 1 << minBits
+	// MaxSize is the most that stays in the processor's cache until it is sent.
+	MaxSize = 1 << maxBits
 	// Worthwhile is the least data for which a block is better than a copy.
 	Worthwhile = PacketSize/4 + 1
 
