@@ -35,19 +35,22 @@ func (c *canvas) label(x, y float64, shown, whole, how string) {
 	}
 }
 
-// textWidth estimates generously, since the font is the reader's.
+// textWidth estimates generously, since the font is the reader's. It allows for
+// DejaVu Sans, which is wide, and all that a bare Linux has.
 func textWidth(text string) float64 {
 	var ems float64
 	for _, r := range text {
 		switch {
-		case strings.ContainsRune(" fijlrtI.,:;!'|/()[]-", r):
+		case strings.ContainsRune(" ijlI.,'", r):
 			ems += 0.32
-		case strings.ContainsRune("mwMW@%…", r):
+		case strings.ContainsRune("frt:;!|/()[]-", r):
+			ems += 0.4
+		case strings.ContainsRune("mwMW@%…\uFFFD", r):
 			ems++
-		case 'A' <= r && r <= 'Z' || r == '&':
-			ems += 0.75
+		case 'A' <= r && r <= 'Z' || strings.ContainsRune("&<=>+#^~", r):
+			ems += 0.8
 		case r < 0x80:
-			ems += 0.58
+			ems += 0.63
 		default:
 			ems += 0.7 * float64(max(uniseg.StringWidth(string(r)), 1))
 		}
