@@ -1,6 +1,9 @@
 package stack
 
 import (
+	"math"
+	"math/rand/v2"
+
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/checksum"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
@@ -57,8 +60,7 @@ func ipHeaderSize(network tcpip.NetworkProtocolNumber) int {
 	return header.IPv6MinimumSize
 }
 
-// encodeIP fills the header of a packet of size bytes. That of IPv4 has DF, and
-// so needs no ID (RFC 6864 §4.1).
+// encodeIP fills the header of a packet of size bytes.
 func encodeIP(h []byte, route *netstack.Route, params netstack.NetworkHeaderParams, size int) {
 	if route.NetProto() == header.IPv6ProtocolNumber {
 		header.IPv6(h).Encode(&header.IPv6Fields{
@@ -71,8 +73,7 @@ func encodeIP(h []byte, route *netstack.Route, params netstack.NetworkHeaderPara
 		})
 		return
 	}
-	ip := header.IPv4(h)
-	ip.Encode(&header.IPv4Fields{
+	fields := header.IPv4Fields{
 		TOS:         params.TOS,
 		TotalLength: uint16(size),
 		Flags:       header.IPv4FlagDontFragment,
@@ -80,6 +81,12 @@ func encodeIP(h []byte, route *netstack.Route, params netstack.NetworkHeaderPara
 		Protocol:    uint8(params.Protocol),
 		SrcAddr:     route.LocalAddress(),
 		DstAddr:     route.RemoteAddress(),
-	})
+	}
+	if !params.DF {
+		// Only a packet that may be fragmented needs an ID (RFC 6864 §4.1).
+		fields.Flags, fields.ID = 0, 1+rand.N[uint16](math.MaxUint16)
+	}
+	ip := header.IPv4(h)
+	ip.Encode(&fields)
 	ip.SetChecksum(^ip.CalculateChecksum())
 }

@@ -96,11 +96,10 @@ func (s *shortcut) find(network tcpip.NetworkProtocolNumber, id netstack.Transpo
 // send reports false if the packet must go by netstack. That includes one that
 // the link refuses: netstack counts the failure, or knows of a newer link.
 func (s *shortcut) send(to envelope, out *outgoing, burst *buffer.Buffer) bool {
-	seg, network := &out.segment, to.route.NetProto()
-	params := to.ip.params(to.route, seg)
-	if network == header.IPv4ProtocolNumber && !params.DF || !s.isClear() {
-		return false // a packet that may be fragmented needs one of netstack's IDs
+	if !s.isClear() {
+		return false
 	}
+	seg, network := &out.segment, to.route.NetProto()
 	ipSize := ipHeaderSize(network)
 	headers := out.headers[:ipSize+seg.HeaderSize()]
 	packet := &out.departure
@@ -113,7 +112,7 @@ func (s *shortcut) send(to envelope, out *outgoing, burst *buffer.Buffer) bool {
 		packet.Parts = append(packet.Parts, view.AsSlice())
 	}
 	size := len(headers) + packet.PayloadSize
-	encodeIP(headers[:ipSize], to.route, params, size)
+	encodeIP(headers[:ipSize], to.route, to.ip.params(to.route, seg), size)
 	packet.GSO = to.encodeTCP(headers[ipSize:], seg, packet.PayloadSize)
 
 	if s.link.Send(packet) != nil {

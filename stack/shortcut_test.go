@@ -77,6 +77,25 @@ func TestShortcutSendsAndCountsAsNetstackDoes(t *testing.T) {
 	}
 }
 
+func TestPacketsThatMayBeFragmentedTakeTheShortcutWithIDs(t *testing.T) {
+	byShortcut.simulate(t, TCPConfig{}, TCPConfig{}, func(t *testing.T, n *network) {
+		client, server := n.open()
+		n.client.wire.dropData(1)
+		transfer(t, client, server, 100)
+		sent, before := n.client.wire.capture(), n.client.wire.bypassedOut.Load()
+		for range 10 {
+			transfer(t, client, server, 100)
+		}
+		assert.EqualValues(t, 10, n.client.wire.bypassedOut.Load()-before)
+		ids := map[uint16]bool{}
+		for _, p := range sent() {
+			assert.Zero(t, header.IPv4(p).Flags())
+			ids[header.IPv4(p).ID()] = true
+		}
+		assert.Greater(t, len(ids), 5)
+	})
+}
+
 // reshape returns an IPv4 packet with p's header, these options and this payload.
 func reshape(p packet, options, payload []byte, change func(header.IPv4)) packet {
 	ip := header.IPv4(slices.Concat(p[:header.IPv4MinimumSize], options, payload))
