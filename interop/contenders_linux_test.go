@@ -44,6 +44,7 @@ type course struct {
 	clients, server *netns.Namespace
 	clientsHandle   *os.File // their namespace, which other programs find at clientsPath
 	relay           *os.Process
+	isTool          bool   // the relay is someone else's program
 	target          string // what the clients dial
 	cleanups        []func()
 }
@@ -136,7 +137,7 @@ func pasta(mtu int) contender {
 
 // startTool waits until the tool has given the clients a route.
 func (c *course) startTool(name string, args ...string) {
-	c.relay = testenv.Start(c, c.server, c.command(name, args...)).Process
+	c.relay, c.isTool = testenv.Start(c, c.server, c.command(name, args...)).Process, true
 	await(c, name+" to set up its device", func() bool {
 		probe, err := c.clients.Dial(c.Context(), "udp", c.target) // sends nothing
 		return err == nil && probe.Close() == nil

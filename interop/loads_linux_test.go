@@ -8,6 +8,7 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"syscall"
 	"time"
 
 	"github.com/stretchr/testify/require"
@@ -177,8 +178,12 @@ func countConnections(c *course, span time.Duration) []figure {
 	for range concurrentDials {
 		clients = append(clients, inBackground(func() error {
 			return c.clients.Do(func() (err error) {
-				for message := make([]byte, messageSize); err == nil && !stop.Load(); finished.Add(1) {
-					err = visit(message)
+				for message := make([]byte, messageSize); err == nil && !stop.Load(); {
+					if err = visit(message); err == nil {
+						finished.Add(1)
+					} else if c.isTool && errors.Is(err, syscall.ENETUNREACH) {
+						err = nil // slirp4netns turns a rare dial away
+					}
 				}
 				return err
 			})
