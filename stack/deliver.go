@@ -41,6 +41,7 @@ func (e *endpoint) receive(from arrival, seg *tcp.Segment, among *batch.Batch) {
 		if len(seg.Payload) > 0 {
 			e.notified &^= waiter.ReadableEvents // a reader may have peeked, and be waiting for more
 		}
+		seg.Backlogged = among.IsLong()
 		e.conn.Receive(e.protocol.clock.now(), seg)
 		if e.conn.CanWait(seg) && e.state == tcp.Established && (e.batched || among.Join(e)) {
 			e.batched = true

@@ -144,14 +144,18 @@ func TestBatchIsAnsweredAtItsEndAndHelpedAtItsLimit(t *testing.T) {
 	for packets, help := range map[int]int{3: 0, maxBatchPackets - 1: 0, maxBatchPackets: 1, 3 * maxBatchPackets: 1} {
 		var m member
 		var joined *batch.Batch
+		var delivered int
 		r := readerOf(&fakeKernel{waiting: slices.Repeat([][]byte{ipv4Packet()}, packets)}, func(pkt *netstack.PacketBuffer) {
 			joined = batch.Of(pkt)
 			assert.True(t, joined.Join(&m))
 			assert.Zero(t, m)
+			delivered++
+			assert.Equal(t, delivered > maxBatchPackets, joined.IsLong())
 		})
 		require.NoError(t, r.readBatch())
 		assert.EqualValues(t, packets, m)
 		assert.Len(t, r.behind, help)
+		assert.False(t, joined.IsLong())
 		assert.False(t, joined.Join(&m), "joined a batch that had ended")
 	}
 }

@@ -87,6 +87,7 @@ func (r *reader) readBatch() error {
 		if !more {
 			return err
 		}
+		r.batch.MarkLong()
 		if bytes < maxBatchBytes || !r.giveWay() {
 			r.askForHelp()
 		}

@@ -8,6 +8,7 @@ package batch
 import (
 	"math"
 	"sync"
+	"sync/atomic"
 
 	netstack "gvisor.dev/gvisor/pkg/tcpip/stack"
 )
@@ -19,6 +20,8 @@ type Member interface{ BatchEnded() }
 // a time calls Add or Open, and End, again and again. A packet may be kept, and reach
 // its transport later or on another goroutine.
 type Batch struct {
+	long atomic.Bool
+
 	mu      sync.Mutex
 	open    bool     // guarded by mu
 	members []Member // guarded by mu
@@ -39,8 +42,15 @@ func (b *Batch) Open() {
 	}
 }
 
+// MarkLong says that packets keep arriving as fast as the link delivers them.
+func (b *Batch) MarkLong() { b.long.Store(true) }
+
+// IsLong reports whether MarkLong has been called since End. The batch may be nil.
+func (b *Batch) IsLong() bool { return b != nil && b.long.Load() }
+
 // End closes the batch, and calls its members.
 func (b *Batch) End() {
+	b.long.Store(false)
 	b.setOpen(false)
 	b.Flush()
 }

@@ -13,9 +13,8 @@ import (
 const receiveHeadroom = 4
 
 const (
-	// A path counts as shorter than a timestamp's tick for this long after an
-	// echo has shown that it is.
-	shortPathMemory = 100 * time.Millisecond
+	// Echoes are not believed for this long after one that could not time the path.
+	echoDistrust = 100 * time.Millisecond
 	// shortestTunedRTT allows for the application being slow to wake.
 	shortestTunedRTT = 50 * time.Microsecond
 )
@@ -29,8 +28,8 @@ type bufferTuner struct {
 	// echoRTT times the path for an end that only receives, from the age of
 	// the timestamps that come back on the peer's data.
 	echoRTT time.Duration
-	// shortUntil is when echoRTT is to be believed again.
-	shortUntil pacing.Time
+	// trustAgain is when echoRTT is to be believed again.
+	trustAgain pacing.Time
 }
 
 func (c *Conn) timeEcho(now pacing.Time, seg *Segment) {
@@ -41,8 +40,8 @@ func (c *Conn) timeEcho(now pacing.Time, seg *Segment) {
 	age := time.Duration(c.timestampAt(now)-seg.TSEcr+1) * timestampTick
 	t := &c.tuner
 	t.echoRTT = min(age, t.echoRTT+t.echoRTT/8+timestampTick)
-	if age == timestampTick {
-		t.shortUntil = now.Add(shortPathMemory)
+	if age == timestampTick || seg.Backlogged {
+		t.trustAgain = now.Add(echoDistrust)
 	}
 }
 
@@ -57,15 +56,15 @@ func (c *Conn) tuneReceiveBuffer(now pacing.Time, read int) {
 	if elapsed < period {
 		return
 	}
-	// On a path too short for timestamps to time, a buffer sized by them would
-	// fill a queue, be timed by that, and grow again. The data would then leave
-	// the processor's cache before it was read.
-	rtt := period
-	if now < t.shortUntil && c.rtt.known {
-		rtt = min(max(c.rtt.least.value, shortestTunedRTT), period)
+	enoughFor := func(rtt time.Duration) int64 { return receiveHeadroom * (int64(t.read) * int64(rtt) / int64(elapsed)) }
+	size := enoughFor(period)
+	if now < t.trustAgain && c.rtt.known {
+		// The path is too short for timestamps to time, or we are its bottleneck. A
+		// buffer sized by them would fill our own link's queue, be timed by that, and
+		// grow again until the link dropped packets. Up to a block, it saves ACKs.
+		size = min(size, max(enoughFor(max(c.rtt.least.value, shortestTunedRTT)), block.MaxSize))
 	}
-	perRoundTrip := int64(t.read) * int64(rtt) / int64(elapsed)
-	t.size = max(t.size, int(min(receiveHeadroom*perRoundTrip, int64(c.options.ReceiveBuffer.Max))))
+	t.size = max(t.size, int(min(size, int64(c.options.ReceiveBuffer.Max))))
 	t.since, t.read = now, 0
 }
 

@@ -181,6 +181,24 @@ func TestReceiveBufferStaysSmallOnAVeryShortPath(t *testing.T) {
 	assert.Less(t, took, size/1448*p.gap*11/10)
 }
 
+// Other flows keep our link's queue 5 ms long, and a larger window would only add to it.
+func TestReceiveBufferIsSizedByThePathAndNotByOurOwnBacklog(t *testing.T) {
+	grown := func(rtt time.Duration, inOurLink bool) int {
+		p := newPair(t, rtt)
+		p.client().options.SendBuffer.Min = 1 << 20
+		p.meddle = func(s *transit) {
+			if len(s.Payload) > 0 && p.server().read > 0 {
+				s.arrival, s.Backlogged = s.arrival.Add(5*ms), inOurLink
+			}
+		}
+		p.transfer(10 << 20)
+		return p.server().tuner.size
+	}
+	assert.Equal(t, block.MaxSize, grown(100*time.Microsecond, true))
+	assert.Greater(t, grown(100*time.Microsecond, false), 2<<20, "behind a queue in the network")
+	assert.Greater(t, grown(20*ms, true), 2<<20, "on a long path")
+}
+
 func TestUnsentDataStaysSmallOnAVeryShortPath(t *testing.T) {
 	for rtt, want := range map[time.Duration]int{100 * time.Microsecond: block.MaxSize, 10 * ms: 2000 * mss} {
 		c := established(t, withRTT(rtt), withFixedWindow(1000), withOptions(func(o *Options) { o.SendBuffer.Min = mss }))

@@ -38,6 +38,8 @@ type Segment struct {
 	AE       bool // the ninth control bit (RFC 9768), which Flags cannot hold
 	Window   uint16
 	ECN      Codepoint
+	// Backlogged is set if it has waited in our own link, behind many others.
+	Backlogged bool
 
 	// Options of a SYN. MSS is zero if absent.
 	MSS            uint16
