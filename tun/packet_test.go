@@ -5,7 +5,6 @@ import (
 	"os"
 	"slices"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -160,21 +159,11 @@ func TestBatchIsAnsweredAtItsEndAndHelpedAtItsLimit(t *testing.T) {
 	}
 }
 
-func TestBulkDataIsAnsweredByTheReaderUnlessItStandsFirm(t *testing.T) {
-	for _, firm := range []bool{false, true} {
-		var m member
-		k := &fakeKernel{waiting: packetsOf(slices.Repeat([]int{maxBatchBytes / 8}, 9)...)}
-		var r *reader
-		r = readerOf(k, func(*netstack.PacketBuffer) {
-			if r.batch.Join(&m); len(k.waiting) == 0 {
-				assert.Equal(t, !firm, m == 8, "answered before the ninth packet")
-			}
-		})
-		if firm {
-			r.standFirmUntil = time.Now().Add(time.Hour)
-		}
+func TestFewLargePacketsFillABatch(t *testing.T) {
+	for packets, help := range map[int]int{7: 0, 8: 1} {
+		r := readerOf(&fakeKernel{waiting: packetsOf(slices.Repeat([]int{maxBatchBytes / 8}, packets)...)}, func(*netstack.PacketBuffer) {})
 		require.NoError(t, r.readBatch())
-		assert.Equal(t, firm, len(r.behind) > 0, "asked for help")
+		assert.Len(t, r.behind, help)
 	}
 }
 

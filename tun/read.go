@@ -4,9 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"runtime"
 	"sync"
-	"time"
 
 	"gvisor.dev/gvisor/pkg/buffer"
 	"gvisor.dev/gvisor/pkg/tcpip"
@@ -24,11 +22,6 @@ const (
 	// grows by one of these, which bound how long a packet waits.
 	maxBatchPackets = 64
 	maxBatchBytes   = 256 << 10
-
-	// If giving way takes longer than longWait, the reader keeps its processor
-	// for firmness times as long.
-	longWait = 2 * time.Millisecond
-	firmness = 20
 )
 
 // reader runs the stack's receive path on the goroutine that read the packet. A
@@ -46,8 +39,7 @@ type reader struct {
 	arrival bypass.Arrival
 	// behind holds a token when the reader cannot keep up, and another
 	// goroutine should answer the batch so far.
-	behind         chan struct{}
-	standFirmUntil time.Time
+	behind chan struct{}
 }
 
 func newReader(d *Device) *reader {
@@ -83,13 +75,13 @@ func (r *reader) readBatch() error {
 	r.mu.Lock()
 	defer r.endAndUnlock()
 	for {
-		more, bytes, err := r.readSome()
-		if !more {
+		if more, err := r.readSome(); !more {
 			return err
 		}
 		r.batch.MarkLong()
-		if bytes < maxBatchBytes || !r.giveWay() {
-			r.askForHelp()
+		select {
+		case r.behind <- struct{}{}:
+		default:
 		}
 	}
 }
@@ -100,41 +92,18 @@ func (r *reader) endAndUnlock() {
 }
 
 // readSome delivers as many packets as may wait for one answer.
-func (r *reader) readSome() (more bool, bytes int, err error) {
-	for packets := 0; packets < maxBatchPackets && bytes < maxBatchBytes; packets++ {
+func (r *reader) readSome() (more bool, err error) {
+	for packets, bytes := 0, 0; packets < maxBatchPackets && bytes < maxBatchBytes; packets++ {
 		size, offload, err := r.kernel.Receive(r.space.AsSlice())
 		if err != nil || size == 0 {
-			return false, bytes, err
+			return false, err
 		}
 		if !r.offer(size, offload) {
 			r.deliver(size, offload)
 		}
 		bytes += size
 	}
-	return true, bytes, nil
-}
-
-func (r *reader) askForHelp() {
-	select {
-	case r.behind <- struct{}{}:
-	default:
-	}
-}
-
-// giveWay answers the batch so far, and lets the applications take their data
-// while it is still in this processor's cache. It reports false, and does
-// neither, if others have lately kept the processor for long.
-func (r *reader) giveWay() bool {
-	if time.Now().Before(r.standFirmUntil) {
-		return false
-	}
-	r.batch.Flush()
-	began := time.Now()
-	runtime.Gosched()
-	if waited := time.Since(began); waited > longWait {
-		r.standFirmUntil = time.Now().Add(firmness * waited)
-	}
-	return true
+	return true, nil
 }
 
 // deliver hands the packet that has just been read to netstack.
