@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"net"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -129,6 +130,24 @@ func TestCopyPassesBurstsOnWhole(t *testing.T) {
 		echoed := inBackground(func() error { _, err := ours.ReadFrom(from); return errors.Join(err, ours.CloseWrite()) })
 		require.NoError(t, transferLast(theirs, theirs, 8<<20))
 		require.NoError(t, errors.Join(received(), echoed()))
+	})
+}
+
+// The device's goroutine writes to the socket too, which is often full.
+func TestCopyToASocketKeepsTheStreamInOrder(t *testing.T) {
+	each(t, []int{16 << 10, 1 << 20}, func(t subtest, room int) {
+		linux := newLinuxHost(t, peerAddresses)
+		ours, theirs := newBareRig(t, linux).connect(opening{v4, weListen})
+		socket, server := connect(t, linux.host, linux.host, v4)
+		require.NoError(t, socket.(*net.TCPConn).SetWriteBuffer(room))
+		const size = 16 << 20
+		copied := inBackground(func() error {
+			n, err := ours.WriteTo(socket)
+			assert.EqualValues(t, size, n)
+			return errors.Join(err, socket.CloseWrite())
+		})
+		require.NoError(t, transferLast(theirs, server, size))
+		require.NoError(t, copied())
 	})
 }
 

@@ -8,8 +8,10 @@ import (
 
 	"gvisor.dev/gvisor/pkg/buffer"
 	"gvisor.dev/gvisor/pkg/tcpip"
+	"gvisor.dev/gvisor/pkg/waiter"
 
 	"github.com/subtcp/subtcp/internal/block"
+	"github.com/subtcp/subtcp/internal/outlet"
 )
 
 // firstRead is the size of the buffer with which ReadFrom waits for a source
@@ -17,27 +19,42 @@ import (
 const firstRead = 2 << 10
 
 // WriteTo implements io.WriterTo, for io.Copy. It passes on the buffers in which
-// the data arrived, and holds none while it waits.
-func (c *Conn) WriteTo(w io.Writer) (written int64, err error) {
+// the data arrived, and holds none while it waits. If w is a *net.TCPConn, its
+// write deadline may be noticed up to 10 ms late.
+func (c *Conn) WriteTo(w io.Writer) (int64, error) {
+	var direct *outlet.Outlet
+	if socket, ok := w.(*net.TCPConn); ok {
+		direct = outlet.To(socket)
+	}
+	return c.writeTo(w, direct)
+}
+
+// writeTo is WriteTo with an outlet that leads to w, or none.
+func (c *Conn) writeTo(w io.Writer, direct *outlet.Outlet) (written int64, err error) {
 	c.reading.turn.Lock()
 	defer c.reading.turn.Unlock()
+	c.endpoint.SetOutlet(direct)
+	defer c.endpoint.SetOutlet(nil)
 	var l *loan
 	borrow := func() (err tcpip.Error) {
 		l = freeLoans.Get().(*loan)
-		if l.parts, err = c.endpoint.Lend(l.parts[:0], block.MaxSize); err != nil {
-			freeLoans.Put(l)
+		if l.parts, err = c.endpoint.Lend(l.parts, block.MaxSize); err != nil {
+			l.free()
 		}
 		return err
 	}
 	for {
+		passed, err := c.awaitData(direct)
+		if written += int64(passed); err != nil {
+			return written, err
+		}
 		if err := c.retry(&c.reading, borrow); errors.Is(err, io.EOF) && !c.closed.Load() {
 			return written, nil
 		} else if err != nil {
 			return written, c.check("read", err)
 		}
 		n, err := l.writeTo(w)
-		clear(l.parts)
-		freeLoans.Put(l)
+		l.free()
 		c.endpoint.Repay(int(n))
 		if written += n; err != nil {
 			return written, err
@@ -45,10 +62,32 @@ func (c *Conn) WriteTo(w io.Writer) (written int64, err error) {
 	}
 }
 
+// awaitData keeps an outlet open until there is work for the reader, and returns
+// what came of its writes.
+func (c *Conn) awaitData(direct *outlet.Outlet) (passed int, err error) {
+	if direct == nil {
+		return 0, nil
+	}
+	direct.Open(block.MaxSize)
+	_ = c.retry(&c.reading, func() tcpip.Error { // the read will meet any failure again
+		if c.endpoint.Readiness(waiter.ReadableEvents) == 0 {
+			return &tcpip.ErrWouldBlock{}
+		}
+		return nil
+	})
+	return direct.Shut()
+}
+
 // loan is data that is still in the receive buffer. Writing uses up rest.
 type loan struct{ parts, rest net.Buffers }
 
 var freeLoans = sync.Pool{New: func() any { return new(loan) }}
+
+func (l *loan) free() {
+	clear(l.parts)
+	l.parts = l.parts[:0]
+	freeLoans.Put(l)
+}
 
 // writeTo makes one write. Only a socket can gather parts, and for any other
 // writer it is cheaper to join small ones than to write each.

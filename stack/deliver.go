@@ -53,7 +53,10 @@ func (e *endpoint) receive(from arrival, seg *tcp.Segment, among *batch.Batch) {
 }
 
 // BatchEnded answers the packets of a batch, and wakes the application once.
-func (e *endpoint) BatchEnded() {
+func (e *endpoint) BatchEnded(idle bool) {
+	if idle {
+		e.pour(e.outlet.Load())
+	}
 	e.mu.Lock()
 	e.batched = false
 	e.settleAndUnlock()

@@ -4,6 +4,8 @@ import (
 	"gvisor.dev/gvisor/pkg/buffer"
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/waiter"
+
+	"github.com/subtcp/subtcp/internal/outlet"
 )
 
 // These methods move data without a copy, as those of tcp.Conn do, and never
@@ -40,4 +42,34 @@ func (e *endpoint) Repay(read int) {
 	e.mu.Lock()
 	defer e.settleAndUnlock()
 	e.conn.Repay(e.protocol.clock.now(), read)
+}
+
+// SetOutlet names where arriving data may go while the reader waits.
+func (e *endpoint) SetOutlet(to *outlet.Outlet) { e.outlet.Store(to) }
+
+// pour does the reader's work if it can be done in one write. The caller settles
+// the endpoint afterwards, which wakes the reader for anything that is left.
+func (e *endpoint) pour(to *outlet.Outlet) {
+	limit := to.Claim()
+	if limit == 0 {
+		return
+	}
+	defer to.Release()
+	e.mu.Lock()
+	if unread := e.conn.Unread(); unread == 0 || unread > limit {
+		e.mu.Unlock()
+		return
+	}
+	l := freeLoans.Get().(*loan)
+	defer l.free()
+	l.parts, _ = e.conn.Lend(l.parts, limit)
+	// The ACK goes first, so that the peer sends more while we write.
+	e.notified |= waiter.ReadableEvents
+	e.settleAndUnlock()
+
+	written := to.Write(l.parts)
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	e.conn.Repay(e.protocol.clock.now(), written)
+	e.notified &^= waiter.ReadableEvents
 }

@@ -7,7 +7,7 @@
 // and Listen.
 //
 // The package only binds the protocol to netstack and to a clock. Of this
-// module it imports cc, pacing, and internal/tcp, batch, block and bypass.
+// module it imports cc, pacing, and internal/tcp, batch, block, bypass and outlet.
 package stack
 
 import (

@@ -137,7 +137,7 @@ func TestPacketsThatAreKeptSurviveLaterReads(t *testing.T) {
 // member counts the times that it is called.
 type member int
 
-func (m *member) BatchEnded() { *m++ }
+func (m *member) BatchEnded(bool) { *m++ }
 
 func TestBatchIsAnsweredAtItsEndAndHelpedAtItsLimit(t *testing.T) {
 	for packets, help := range map[int]int{3: 0, maxBatchPackets - 1: 0, maxBatchPackets: 1, 3 * maxBatchPackets: 1} {

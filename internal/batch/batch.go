@@ -14,7 +14,11 @@ import (
 )
 
 // Member has put off some work until the end of a batch.
-type Member interface{ BatchEnded() }
+type Member interface {
+	// BatchEnded is told whether the link has nothing else to do, and so has time
+	// for work that would otherwise go to another goroutine.
+	BatchEnded(idle bool)
+}
 
 // Batch is a run of packets that a link delivers without waiting. One goroutine at
 // a time calls Add or Open, and End, again and again. A packet may be kept, and reach
@@ -38,7 +42,9 @@ func (b *Batch) Add(pkt *netstack.PacketBuffer) {
 // Open is Add for a packet that does not go through netstack.
 func (b *Batch) Open() {
 	if !b.open {
-		b.setOpen(true)
+		b.mu.Lock()
+		defer b.mu.Unlock()
+		b.open = true
 	}
 }
 
@@ -50,16 +56,20 @@ func (b *Batch) IsLong() bool { return b != nil && b.long.Load() }
 
 // End closes the batch, and calls its members.
 func (b *Batch) End() {
-	b.long.Store(false)
-	b.setOpen(false)
-	b.Flush()
+	b.mu.Lock()
+	b.open = false
+	idle := !b.long.Swap(false) && len(b.members) == 1
+	b.mu.Unlock()
+	b.call(idle)
 }
 
 // Flush calls the members that have joined so far, in that order. Any goroutine
 // may call it.
-func (b *Batch) Flush() {
+func (b *Batch) Flush() { b.call(false) }
+
+func (b *Batch) call(idle bool) {
 	for member := b.next(); member != nil; member = b.next() {
-		member.BatchEnded()
+		member.BatchEnded(idle)
 	}
 }
 
@@ -73,12 +83,6 @@ func (b *Batch) next() Member {
 	}
 	b.called++
 	return b.members[b.called-1]
-}
-
-func (b *Batch) setOpen(open bool) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	b.open = open
 }
 
 // Of returns the batch of pkt, or nil.

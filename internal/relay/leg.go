@@ -5,12 +5,15 @@ import (
 	"net"
 	"time"
 
+	"github.com/subtcp/subtcp/internal/outlet"
 	"github.com/subtcp/subtcp/stack"
 )
 
 // leg is one of the two connections of a relay. One goroutine calls the first
 // group of methods, and another the second. Closing the connection ends every wait.
 type leg interface {
+	// awaitData may let data that arrives meanwhile go straight to an outlet.
+	awaitData(to *outlet.Outlet, limit int) (passed int, err error)
 	// read waits for data, and only then borrows a buffer for it.
 	read(limit int) (*chunk, error)
 	intake() intake
@@ -24,6 +27,8 @@ type leg interface {
 	// wants returns how much, up to limit, is best written next.
 	wants(limit int) int
 	write(*chunk) error
+	// outlet returns nil unless the leg is a kernel socket.
+	outlet() *outlet.Outlet
 	// limitUnsent bounds the data that has been written and has yet to leave.
 	limitUnsent(bytes int)
 	closeWrite() error
@@ -102,11 +107,14 @@ func (l plainLeg) closeWrite() error {
 	return errors.ErrUnsupported
 }
 
-func (plainLeg) intake() intake       { return intake{} }
-func (plainLeg) wants(limit int) int  { return limit }
-func (plainLeg) limitIntake(int)      {}
-func (plainLeg) limitUnsent(int)      {}
-func (plainLeg) release()             {}
-func (plainLeg) awaitRoom()           {}
-func (plainLeg) awaitDelivery() error { return nil }
-func (plainLeg) awaitEnd() error      { return nil }
+func (plainLeg) awaitData(*outlet.Outlet, int) (int, error) { return 0, nil }
+
+func (plainLeg) outlet() *outlet.Outlet { return nil }
+func (plainLeg) intake() intake         { return intake{} }
+func (plainLeg) wants(limit int) int    { return limit }
+func (plainLeg) limitIntake(int)        {}
+func (plainLeg) limitUnsent(int)        {}
+func (plainLeg) release()               {}
+func (plainLeg) awaitRoom()             {}
+func (plainLeg) awaitDelivery() error   { return nil }
+func (plainLeg) awaitEnd() error        { return nil }

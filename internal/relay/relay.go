@@ -2,7 +2,7 @@
 // our stack, so that their peers seem to talk to each other. An idle relay
 // holds no buffer, and a slow one next to no data.
 //
-// Of this module it imports only stack and internal/block.
+// Of this module it imports only stack, and internal/block and outlet.
 package relay
 
 import (
@@ -80,9 +80,13 @@ const (
 // copyStream reads only once the destination has room, and little more than it
 // will take, so that data waits with its sender and not here.
 func copyStream(to, from leg) error {
-	waiting := backlog{since: time.Now()}
+	waiting, direct := backlog{since: time.Now()}, to.outlet()
 	for size := block.MinSize; ; {
 		wanted := to.wants(size)
+		passed, err := from.awaitData(direct, wanted)
+		if err != nil {
+			return err
+		}
 		data, err := from.read(wanted)
 		if errors.Is(err, io.EOF) {
 			return nil
@@ -103,6 +107,6 @@ func copyStream(to, from leg) error {
 		} else if took < promptWrite && n == wanted && n > size/2 {
 			size = min(size*2, block.MaxSize)
 		}
-		waiting.note(n, began, took, to, from)
+		waiting.note(passed+n, began, took, to, from)
 	}
 }

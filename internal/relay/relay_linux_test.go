@@ -10,7 +10,6 @@ import (
 	"slices"
 	"syscall"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -18,27 +17,11 @@ import (
 	"github.com/subtcp/subtcp/internal/testenv"
 )
 
-// socketPair returns the ends of a connection on loopback.
-func socketPair(t *testing.T) (net.Conn, *net.TCPConn) {
-	t.Helper()
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	require.NoError(t, err)
-	defer listener.Close()
-	peer, err := net.Dial("tcp", listener.Addr().String())
-	require.NoError(t, err)
-	t.Cleanup(func() { _ = peer.Close() })
-	require.NoError(t, peer.SetDeadline(time.Now().Add(testenv.Patience)))
-	conn, err := listener.Accept()
-	require.NoError(t, err)
-	t.Cleanup(func() { _ = conn.Close() })
-	return conn, peer.(*net.TCPConn)
-}
-
 // relayed returns the peers of a relay, and a channel that closes when it ends.
 func relayed(ctx context.Context, t *testing.T) (client, server *net.TCPConn, ended chan struct{}) {
 	t.Helper()
-	a, client := socketPair(t)
-	b, server := socketPair(t)
+	a, client := testenv.SocketPair(t)
+	b, server := testenv.SocketPair(t)
 	ended = make(chan struct{})
 	go func() {
 		defer close(ended)
@@ -88,7 +71,7 @@ func TestStoppingResetsBothLegs(t *testing.T) {
 }
 
 func TestResetThatTheWriterWasToldOfIsNoEndOfFile(t *testing.T) {
-	conn, peer := socketPair(t)
+	conn, peer := testenv.SocketPair(t)
 	require.NoError(t, peer.SetLinger(0))
 	require.NoError(t, peer.Close())
 	var err error
@@ -100,13 +83,13 @@ func TestResetThatTheWriterWasToldOfIsNoEndOfFile(t *testing.T) {
 }
 
 func TestSocketTakesAChunkOfManyPartsInManyWrites(t *testing.T) {
-	conn, peer := socketPair(t)
+	conn, peer := testenv.SocketPair(t)
 	sent := make([]byte, 300_000)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(sent)
 	written := make(chan error, 1)
 	go func() {
 		l := newLeg(conn)
-		_ = conn.(*net.TCPConn).SetWriteBuffer(20_000)
+		_ = conn.SetWriteBuffer(20_000)
 		written <- l.write(&chunk{parts: slices.Collect(slices.Chunk(sent, 999)), size: len(sent)})
 	}()
 	received := make([]byte, len(sent))

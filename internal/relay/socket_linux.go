@@ -6,15 +6,13 @@ import (
 	"io"
 	"net"
 	"os"
-	"sync"
 	"sync/atomic"
 	"syscall"
 	"time"
-	"unsafe"
 
 	"golang.org/x/sys/unix"
 
-	"github.com/subtcp/subtcp/internal/block"
+	"github.com/subtcp/subtcp/internal/outlet"
 )
 
 // maxSegment stands in for loopback's 64 KiB, with which no buffer can be small.
@@ -59,6 +57,8 @@ func newSocketLeg(conn *net.TCPConn) leg {
 	l.limitUnsent(smallestUnsent)
 	return l
 }
+
+func (*socketLeg) awaitData(*outlet.Outlet, int) (int, error) { return 0, nil }
 
 func (l *socketLeg) read(limit int) (*chunk, error) {
 	r := &l.reading
@@ -133,14 +133,8 @@ func (l *socketLeg) write(data *chunk) error {
 
 func (l *socketLeg) tryWrite(fd uintptr) (done bool) {
 	w := &l.writing
-	flags := unix.MSG_NOSIGNAL
-	if w.data.size >= block.MinSize {
-		// The kernel heeds limitUnsent only when it starts a packet, and would
-		// otherwise fill each to 64 KiB.
-		flags |= unix.MSG_EOR
-	}
 	for rest := &w.data.rest; len(*rest) > 0; {
-		n, err := sendParts(fd, *rest, flags)
+		n, err := outlet.Send(fd, *rest)
 		if errors.Is(err, unix.EAGAIN) {
 			return false
 		} else if err != nil {
@@ -157,29 +151,7 @@ func (l *socketLeg) tryWrite(fd uintptr) (done bool) {
 	return true
 }
 
-// vectors has room for a chunk that is all in pages of 4 KiB.
-type vectors [block.MaxSize/block.MinSize + 1]unix.Iovec
-
-var freeVectors = sync.Pool{New: func() any { return new(vectors) }}
-
-// sendParts is unix.SendmsgBuffers, which would allocate.
-func sendParts(fd uintptr, parts [][]byte, flags int) (int, error) {
-	all := freeVectors.Get().(*vectors)
-	defer freeVectors.Put(all)
-	used := all[:min(len(parts), len(all))]
-	defer clear(used)
-	for i := range used {
-		used[i].Base = unsafe.SliceData(parts[i])
-		used[i].SetLen(len(parts[i]))
-	}
-	message := unix.Msghdr{Iov: &all[0]}
-	message.SetIovlen(len(used))
-	n, _, errno := unix.Syscall(unix.SYS_SENDMSG, fd, uintptr(unsafe.Pointer(&message)), uintptr(flags))
-	if errno != 0 {
-		return 0, errno
-	}
-	return int(n), nil
-}
+func (l *socketLeg) outlet() *outlet.Outlet { return outlet.To(l.conn) }
 
 func (l *socketLeg) limitUnsent(bytes int) {
 	_ = l.raw.Control(func(fd uintptr) { _ = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_NOTSENT_LOWAT, bytes) })

@@ -9,6 +9,7 @@ import (
 	"gvisor.dev/gvisor/pkg/waiter"
 
 	"github.com/subtcp/subtcp/internal/block"
+	"github.com/subtcp/subtcp/internal/outlet"
 	"github.com/subtcp/subtcp/stack"
 )
 
@@ -21,6 +22,7 @@ type exchanger interface {
 	Give(*buffer.View) bool
 	Lend(parts [][]byte, limit int) ([][]byte, tcpip.Error)
 	Repay(read int)
+	SetOutlet(*outlet.Outlet)
 }
 
 // stackLeg is a connection of our stack, which limits its unsent data itself.
@@ -43,6 +45,13 @@ func newStackLeg(conn *stack.Conn) *stackLeg {
 	l.readable.start(l.endpoint, l.queue, waiter.ReadableEvents)
 	l.writable.start(l.endpoint, l.queue, waiter.WritableEvents)
 	return l
+}
+
+func (l *stackLeg) awaitData(to *outlet.Outlet, limit int) (passed int, err error) {
+	l.exchanger.SetOutlet(to)
+	to.Open(limit)
+	l.readable.await()
+	return to.Shut()
 }
 
 func (l *stackLeg) read(limit int) (*chunk, error) {

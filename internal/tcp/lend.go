@@ -8,6 +8,9 @@ import (
 	"github.com/subtcp/subtcp/pacing"
 )
 
+// Unread returns how many bytes are waiting for Read.
+func (c *Conn) Unread() int { return c.rcv.unread() }
+
 // Lend is Peek without a copy: it appends up to limit bytes to parts. Whatever
 // befalls the connection, they stay valid until Repay. There is one loan at a time.
 func (c *Conn) Lend(parts [][]byte, limit int) ([][]byte, error) {
