@@ -26,6 +26,7 @@ var (
 var rivals = [][2]string{
 	{"proxy", "slirp4netns-1500"}, {"proxy", "slirp4netns-65520"},
 	{"subtcp", "netstack"}, {"subtcp-gonet", "netstack"}, {"subtcp-plain", "netstack-plain"},
+	{"kernel", "netstack"},
 }
 
 // BenchmarkCompare puts each relay under each load, in as many rounds as
@@ -101,12 +102,16 @@ func (s *scoreboard) add(c cell, value float64) {
 	s.samples[c] = append(s.samples[c], value)
 }
 
-func (s *scoreboard) median(c cell) float64 {
-	sorted := slices.Sorted(slices.Values(s.samples[c]))
-	return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
+// ratios compares two relays within each round, as the machine's speed drifts.
+func (s *scoreboard) ratios(pair [2]string, measure string) []float64 {
+	ratios := slices.Clone(s.samples[cell{pair[0], measure}])
+	for round, rival := range s.samples[cell{pair[1], measure}] {
+		ratios[round] /= rival
+	}
+	return ratios
 }
 
-// print gives each median with its range, and then the ratios of rivals' medians.
+// print gives the figures of each relay, and then the ratios of rivals.
 func (s *scoreboard) print(w io.Writer) {
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	for measures := range slices.Chunk(s.measures, 4) {
@@ -119,20 +124,22 @@ func (s *scoreboard) print(w io.Writer) {
 		}
 		row("\nmedian (least-most)", func(measure string) string { return measure })
 		for _, relay := range s.relays {
-			row(relay, func(measure string) string {
-				c := cell{relay, measure}
-				return fmt.Sprintf("%s (%s-%s)", short(s.median(c)), short(slices.Min(s.samples[c])), short(slices.Max(s.samples[c])))
-			})
+			row(relay, func(measure string) string { return summary(s.samples[cell{relay, measure}]) })
 		}
 		for _, pair := range rivals {
 			if slices.Contains(s.relays, pair[0]) && slices.Contains(s.relays, pair[1]) {
-				row(pair[0]+" / "+pair[1], func(measure string) string {
-					return short(s.median(cell{pair[0], measure}) / s.median(cell{pair[1], measure}))
-				})
+				row(pair[0]+" / "+pair[1], func(measure string) string { return summary(s.ratios(pair, measure)) })
 			}
 		}
 	}
 	_ = table.Flush()
+}
+
+// summary is a median with its range.
+func summary(values []float64) string {
+	sorted, last := slices.Sorted(slices.Values(values)), len(values)-1
+	median := (sorted[last/2] + sorted[(last+1)/2]) / 2
+	return fmt.Sprintf("%s (%s-%s)", short(median), short(sorted[0]), short(sorted[last]))
 }
 
 func short(value float64) string {
