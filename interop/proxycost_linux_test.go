@@ -123,6 +123,7 @@ func BenchmarkProxyIdleConnections(b *testing.B) {
 				require.NoError(m.b, file.Close())
 			}
 		}
+		time.Sleep(6 * time.Second) // each gives up its bookkeeping after five
 		before := m.cpu()
 		time.Sleep(idle)
 		m.b.ReportMetric(100*(m.cpu()-before).Seconds()/idle.Seconds(), "idle-%core")
