@@ -62,6 +62,19 @@ func (e *endpoint) BatchEnded(idle bool) {
 	e.settleAndUnlock()
 }
 
+// settleReadAndUnlock is settleAndUnlock after the application has read. If a
+// batch is about to be answered, the news of more room goes with that answer: a
+// reader of bursts would spend a quarter of its time sending ACKs. Without bursts
+// the link's goroutine is the busier one.
+func (e *endpoint) settleReadAndUnlock() {
+	if !e.batched || e.burstLimit == 0 {
+		e.settleAndUnlock()
+		return
+	}
+	e.notified &= e.readiness() // as in Readiness
+	e.mu.Unlock()
+}
+
 // handOverAndUnlock ends TIME-WAIT for a new connection's SYN, if anyone is
 // there to accept it.
 func (e *endpoint) handOverAndUnlock(from arrival, syn *tcp.Segment) {

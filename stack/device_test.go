@@ -17,6 +17,7 @@ type device struct {
 
 	delivering sync.Mutex
 	take       func(*bypass.Arrival) bool // guarded by delivering
+	held       *batch.Batch               // guarded by delivering
 }
 
 func (d *device) Offer(take func(*bypass.Arrival) bool) {
@@ -28,6 +29,19 @@ func (d *device) Offer(take func(*bypass.Arrival) bool) {
 func (d *device) Poll()                    { d.polls.Add(1) }
 func (d *device) Mute(limit time.Duration) { d.muted.Store(limit > 0) }
 
+// holdBatch puts the packets that arrive into one batch, until end is called.
+func (d *device) holdBatch() (end func()) {
+	d.delivering.Lock()
+	defer d.delivering.Unlock()
+	d.held = new(batch.Batch)
+	return func() {
+		d.delivering.Lock()
+		defer d.delivering.Unlock()
+		d.held.End()
+		d.held = nil
+	}
+}
+
 // offer reports whether p took the shortcut.
 func (d *device) offer(p packet, trusted bool) bool {
 	d.delivering.Lock()
@@ -35,8 +49,11 @@ func (d *device) offer(p packet, trusted bool) bool {
 	if d.take == nil {
 		return false
 	}
-	arrival := bypass.Arrival{Bytes: slices.Clone(p), Trusted: trusted, Batch: new(batch.Batch)}
-	defer arrival.Batch.End()
+	arrival := bypass.Arrival{Bytes: slices.Clone(p), Trusted: trusted, Batch: d.held}
+	if d.held == nil {
+		arrival.Batch = new(batch.Batch)
+		defer arrival.Batch.End()
+	}
 	defer clear(arrival.Bytes) // a device would read the next packet there
 	taken := d.take(&arrival)
 	if taken {

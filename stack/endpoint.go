@@ -68,7 +68,7 @@ func newEndpoint(p *protocol, network tcpip.NetworkProtocolNumber, queue *waiter
 
 func (e *endpoint) Read(dst io.Writer, options tcpip.ReadOptions) (tcpip.ReadResult, tcpip.Error) {
 	e.mu.Lock()
-	defer e.settleAndUnlock()
+	defer e.settleReadAndUnlock()
 	if e.conn == nil {
 		return tcpip.ReadResult{}, &tcpip.ErrNotConnected{}
 	}

@@ -40,7 +40,7 @@ func (e *endpoint) Lend(parts [][]byte, limit int) ([][]byte, tcpip.Error) {
 
 func (e *endpoint) Repay(read int) {
 	e.mu.Lock()
-	defer e.settleAndUnlock()
+	defer e.settleReadAndUnlock()
 	e.conn.Repay(e.protocol.clock.now(), read)
 }
 
