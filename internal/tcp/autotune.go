@@ -16,7 +16,7 @@ const (
 	// Echoes are not believed for this long after one that could not time the path.
 	echoDistrust = 100 * time.Millisecond
 	// shortestTunedRTT allows for the application being slow to wake.
-	shortestTunedRTT = 50 * time.Microsecond
+	shortestTunedRTT = 125 * time.Microsecond
 )
 
 // bufferTuner sizes the receive buffer by how fast the application reads, so
