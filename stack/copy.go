@@ -19,8 +19,8 @@ import (
 const firstRead = 2 << 10
 
 // WriteTo implements io.WriterTo, for io.Copy. It passes on the buffers in which
-// the data arrived, and holds none while it waits. If w is a *net.TCPConn, its
-// write deadline may be noticed up to 10 ms late.
+// the data arrived, and holds none while it waits. If w is a *net.TCPConn, nothing
+// else may write to it meanwhile, and its deadline may be noticed up to 10 ms late.
 func (c *Conn) WriteTo(w io.Writer) (int64, error) {
 	var direct *outlet.Outlet
 	if socket, ok := w.(*net.TCPConn); ok {
