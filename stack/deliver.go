@@ -71,7 +71,7 @@ func (e *endpoint) settleReadAndUnlock() {
 		e.settleAndUnlock()
 		return
 	}
-	e.notified &= e.readiness() // as in Readiness
+	e.observeReadiness()
 	e.mu.Unlock()
 }
 

@@ -15,11 +15,16 @@ const eventSettled = waiter.EventInternal
 func (e *endpoint) Readiness(mask waiter.EventMask) waiter.EventMask {
 	e.mu.Lock()
 	defer e.mu.Unlock()
+	return e.observeReadiness() & mask
+}
+
+// observeReadiness is readiness for a caller that does not settle. Its own read, or
+// other connections' use of memory, can take readiness away without an event of
+// ours. Whoever has seen it gone must hear when it is back.
+func (e *endpoint) observeReadiness() waiter.EventMask {
 	ready := e.readiness()
-	// Other connections' use of memory can take readiness away without an event
-	// of ours. Whoever has seen it gone must hear when it is back.
 	e.notified &= ready
-	return ready & mask
+	return ready
 }
 
 func (e *endpoint) readiness() (ready waiter.EventMask) {
